@@ -1,0 +1,1 @@
+"""Keeps grid and repository in step: the callback one way, the forward the other."""

@@ -1,0 +1,85 @@
+"""fonds, a digital-object repository on its own data grid.
+
+What this module exports is the public Python API. Everything else is internal.
+"""
+
+from fonds.client.client import Client
+from fonds.client.connecting import connect
+from fonds.values import (
+    AuditEntry,
+    Avu,
+    Backlog,
+    CheckStep,
+    Entry,
+    FailedJob,
+    Finding,
+    Grant,
+    Group,
+    Hit,
+    Info,
+    Replica,
+    Resource,
+    SearchResults,
+    Token,
+    Transfer,
+    TrashEntry,
+    User,
+    Version,
+)
+from gridstore.errors import (
+    AlreadyExists,
+    ChecksumMismatch,
+    Conflict,
+    DamagedContent,
+    FondsError,
+    IncompleteUpload,
+    InvalidInput,
+    NotFound,
+    PermissionDenied,
+    SignInRequired,
+    StaleRevision,
+    StorageFull,
+    TooLarge,
+    Unavailable,
+)
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "AlreadyExists",
+    "AuditEntry",
+    "Avu",
+    "Backlog",
+    "CheckStep",
+    "ChecksumMismatch",
+    "Client",
+    "Conflict",
+    "DamagedContent",
+    "Entry",
+    "FailedJob",
+    "Finding",
+    "FondsError",
+    "Grant",
+    "Group",
+    "Hit",
+    "IncompleteUpload",
+    "Info",
+    "InvalidInput",
+    "NotFound",
+    "PermissionDenied",
+    "Replica",
+    "Resource",
+    "SearchResults",
+    "SignInRequired",
+    "StaleRevision",
+    "StorageFull",
+    "Token",
+    "TooLarge",
+    "Transfer",
+    "TrashEntry",
+    "Unavailable",
+    "User",
+    "Version",
+    "__version__",
+    "connect",
+]

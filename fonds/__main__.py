@@ -1,0 +1,3 @@
+from fonds.cli.main import main
+
+main()

@@ -1,0 +1,72 @@
+"""Routes for users, groups and tokens."""
+
+from fonds import messages, values
+from fonds.api.routing import Api
+from fonds.messages import LargeNumber
+from fonds.site import Site
+from gridstore.access.model import Identity, Token
+from gridstore.timestamps import to_datetime
+
+
+def add_routes(api: Api, site: Site) -> None:
+    accounts, sign_in = site.grid.accounts, site.grid.sign_in
+
+    @api.route("GET", "/users")
+    def list_users(who: Identity) -> list[values.User]:
+        """List the users"""
+        return [
+            values.User(u.name, u.is_admin, u.is_disabled, u.groups) for u in accounts.users(who)
+        ]
+
+    @api.route("POST", "/users")
+    def add_user(who: Identity, body: messages.NewUser) -> None:
+        """Add a user, with a home collection"""
+        accounts.add_user(who, body.name, body.password, is_admin=body.admin)
+
+    @api.route("PATCH", "/users/<name>")
+    def change_user(who: Identity, name: str, body: messages.UserChange) -> None:
+        """Disable or enable a user, or set their password, which revokes their tokens"""
+        if body.disabled is not None:
+            accounts.set_disabled(who, name, body.disabled)
+        if body.password is not None:
+            accounts.set_password(who, name, body.password)
+
+    @api.route("GET", "/groups")
+    def list_groups(who: Identity) -> list[values.Group]:
+        """List the groups"""
+        return [values.Group(group.name, group.members) for group in accounts.groups(who)]
+
+    @api.route("POST", "/groups")
+    def add_group(who: Identity, body: messages.NewGroup) -> None:
+        """Add a group"""
+        accounts.add_group(who, body.name)
+
+    @api.route("PUT", "/groups/<group>/members/<user>")
+    def add_member(who: Identity, group: str, user: str) -> None:
+        """Put a user in a group"""
+        accounts.set_member(who, group, user, True)
+
+    @api.route("DELETE", "/groups/<group>/members/<user>")
+    def remove_member(who: Identity, group: str, user: str) -> None:
+        """Take a user out of a group"""
+        accounts.set_member(who, group, user, False)
+
+    @api.route("GET", "/tokens")
+    def list_tokens(who: Identity) -> list[values.Token]:
+        """List the caller's tokens"""
+        return [_token(token) for token in sign_in.tokens(who)]
+
+    @api.route("POST", "/tokens")
+    def issue_token(who: Identity, body: messages.NewToken) -> values.Token:
+        """Make a token for the caller"""
+        return _token(*sign_in.issue_token(who, body.label, body.lifetime_seconds))
+
+    @api.route("DELETE", "/tokens/<token>")
+    def revoke_token(who: Identity, token: LargeNumber) -> None:
+        """Revoke one of the caller's tokens"""
+        sign_in.revoke_token(who, token)
+
+
+def _token(token: Token, secret: str | None = None) -> values.Token:
+    expires = None if token.expires is None else to_datetime(token.expires)
+    return values.Token(token.id, token.label, to_datetime(token.created), expires, secret)

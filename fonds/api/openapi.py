@@ -1,0 +1,83 @@
+"""The OpenAPI document, made from the routes themselves."""
+
+import inspect
+import re
+from collections.abc import Sequence
+from types import NoneType
+from typing import Any
+
+import msgspec
+
+from fonds import __version__
+from fonds.api.routing import REQUIRED, Operation
+from fonds.messages import API_PREFIX, Problem
+
+_PLACEHOLDER = re.compile(r"<(?:\w+:)?(\w+)>")
+_BYTES = {"schema": {"type": "string", "format": "binary"}}
+
+
+def document(operations: Sequence[Operation], base_url: str) -> dict[str, Any]:
+    types: list[Any] = [Problem]
+    for operation in operations:
+        types += [each.type for each in operation.parameters]
+        types += [operation.body or NoneType, NoneType if operation.gives else operation.result]
+    found, components = msgspec.json.schema_components(
+        types, ref_template="#/components/schemas/{name}"
+    )
+    schemas = dict(zip(types, found, strict=True))
+    paths: dict[str, dict[str, Any]] = {}
+    for operation in operations:
+        path = paths.setdefault(_PLACEHOLDER.sub(r"{\1}", operation.rule), {})
+        path[operation.method.lower()] = _describe(operation, schemas)
+    return {
+        "openapi": "3.1.0",
+        "info": {
+            "title": "fonds",
+            "version": __version__,
+            "description": "In a URL, {path} is a logical path without its leading slash.",
+        },
+        "servers": [{"url": base_url + API_PREFIX}],
+        "security": [{"token": []}, {"password": []}, {}],
+        "paths": paths,
+        "components": {
+            "schemas": components,
+            "securitySchemes": {
+                "token": {"type": "http", "scheme": "bearer"},
+                "password": {"type": "http", "scheme": "basic"},
+            },
+        },
+    }
+
+
+def _describe(operation: Operation, schemas: dict[Any, Any]) -> dict[str, Any]:
+    def as_json(kind: Any) -> dict[str, Any]:
+        return {"application/json": {"schema": schemas[kind]}}
+
+    responses: dict[str, Any] = {
+        "default": {"description": "An error", "content": as_json(Problem)}
+    }
+    if operation.result is NoneType:
+        responses["204"] = {"description": "Done"}
+    else:
+        content = {operation.gives: _BYTES} if operation.gives else as_json(operation.result)
+        responses["200"] = {"description": "Done", "content": content}
+    summary, _, detail = (inspect.getdoc(operation.handler) or "").partition("\n\n")
+    described = {
+        "operationId": operation.handler.__name__,
+        "summary": summary,
+        "description": detail,
+        "parameters": [
+            {
+                "name": each.name,
+                "in": "path" if each.is_in_path else "query",
+                "required": each.default is REQUIRED,
+                "schema": schemas[each.type],
+            }
+            for each in operation.parameters
+        ],
+        "responses": responses,
+    }
+    if operation.body or operation.takes:
+        content = {operation.takes: _BYTES} if operation.takes else as_json(operation.body)
+        described["requestBody"] = {"required": True, "content": content}
+    return described

@@ -1,0 +1,141 @@
+"""Routes for searching, background work and the health of the site."""
+
+import time
+from collections.abc import Iterator
+from typing import Annotated
+
+import msgspec
+from flask import Response
+from msgspec import Meta
+
+from fonds import __version__, messages, values
+from fonds.api.files import PageSize
+from fonds.api.routing import Api
+from fonds.messages import LargeNumber, Number, Page
+from fonds.site import Site
+from fonds.views import Views
+from gridstore.access.model import Identity
+from gridstore.errors import FondsError
+from gridstore.findings import Checked, Observation
+from gridstore.timestamps import to_datetime
+
+_POLL_SECONDS = 0.05
+
+
+def add_routes(api: Api, site: Site, *, has_worker: bool) -> None:
+    """Without a worker beside it, a request that needs background work done does it itself."""
+    grid = site.grid
+
+    def work() -> bool:
+        return not has_worker and site.worker.work_once()
+
+    @api.route("GET", "/site")
+    def describe_site(who: Identity) -> messages.Site:
+        """Say which site this is, and who the caller is"""
+        return messages.Site(__version__, grid.zone.name, who.name, who.is_admin)
+
+    @api.route("GET", "/search")
+    def search(
+        who: Identity, q: str, offset: Number = 0, limit: PageSize = 20
+    ) -> values.SearchResults:
+        """Search names, metadata and text
+
+        All words must occur. Quotes make a phrase, and a final * a prefix.
+        """
+        while work():
+            pass
+        return Views(site).search(who, q, offset, min(limit, site.settings.max_page_size))
+
+    @api.route("POST", "/jobs/wait")
+    def wait(who: Identity, seconds: Annotated[float, Meta(ge=0, le=60)] = 1) -> values.Backlog:
+        """Hurry the background work, and answer when none is waiting or the time is up"""
+        who.require_signed_in("wait for background work")
+        deadline = time.monotonic() + seconds
+        while True:
+            grid.outbox.hurry()
+            worked = work()
+            if not grid.outbox.has_untried() or time.monotonic() >= deadline:
+                return backlog(who)
+            if not worked:
+                time.sleep(_POLL_SECONDS)
+
+    @api.route("GET", "/jobs")
+    def backlog(who: Identity) -> values.Backlog:
+        """Count the background jobs"""
+        return values.Backlog(**vars(grid.outbox.backlog(who)))
+
+    @api.route("GET", "/jobs/failures")
+    def list_failures(who: Identity) -> list[values.FailedJob]:
+        """List background jobs that failed"""
+        failed = grid.outbox.failures(who, site.settings.max_page_size)
+        return [
+            values.FailedJob(f.kind, f.subject_id, f.attempts, f.error, f.is_parked) for f in failed
+        ]
+
+    @api.route("POST", "/jobs/retry")
+    def retry(who: Identity) -> messages.Count:
+        """Try every failed job again"""
+        return messages.Count(grid.outbox.retry(who))
+
+    @api.route("POST", "/checks", gives="application/x-ndjson")
+    def check(who: Identity, quick: bool = False) -> Response:
+        """Compare vaults, catalog, objects and index
+
+        Each line has a `finding`, or says that `count` more things of the kind `checked` were
+        looked at. The last line is `null`. A quick check compares sizes and reads no file.
+        """
+        return Response(
+            _lines(site.check(who, read_bytes=not quick)), content_type="application/x-ndjson"
+        )
+
+    @api.route("GET", "/resources")
+    def list_resources(who: Identity) -> list[values.Resource]:
+        """List the storage resources"""
+        return [values.Resource(*each) for each in grid.storage.locations(who).items()]
+
+    @api.route("POST", "/sweeps")
+    def sweep(who: Identity) -> messages.Count:
+        """Move old files that the catalog does not know to lost+found"""
+        return messages.Count(grid.vaults.sweep(who))
+
+    @api.route("POST", "/reindex")
+    def reindex(who: Identity) -> None:
+        """Queue everything for indexing"""
+        site.repository.indexing.reindex(who)
+
+    @api.route("GET", "/audit")
+    def read_audit_log(
+        who: Identity,
+        path: str | None = None,
+        after: LargeNumber | None = None,
+        limit: PageSize = 100,
+    ) -> Page[values.AuditEntry]:
+        """Read the audit log, newest first; with `path`, that of one file or collection"""
+        limit = min(limit, site.settings.max_page_size)
+        subject_id = None if path is None else grid.browsing.find(who, path).id
+        found = grid.audit_log.entries(who, subject_id=subject_id, before=after, limit=limit)
+        items = [
+            values.AuditEntry(e.id, to_datetime(e.time), e.actor, e.action, e.subject, e.detail)
+            for e in found
+        ]
+        return Page(items, str(found[-1].id) if len(found) == limit else None)
+
+
+def _lines(observations: Iterator[Observation]) -> Iterator[bytes]:
+    try:
+        for each in observations:
+            if isinstance(each, Checked):
+                yield _line(values.CheckStep(checked=each.kind, count=each.count))
+            else:
+                yield _line(
+                    values.CheckStep(values.Finding(each.subject, each.message, each.is_problem))
+                )
+    except FondsError as error:
+        yield _line(
+            values.CheckStep(values.Finding("the check", f"could not finish: {error}", True))
+        )
+    yield _line(None)
+
+
+def _line(step: values.CheckStep | None) -> bytes:
+    return msgspec.json.encode(step) + b"\n"

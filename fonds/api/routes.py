@@ -1,0 +1,23 @@
+"""Everything under /api/v1."""
+
+from flask import Blueprint, Response, request
+
+from fonds.api import accounts, files, openapi, operations
+from fonds.api.routing import Api, as_json
+from fonds.site import Site
+from gridstore.http.callers import Callers
+
+
+def blueprint(site: Site, callers: Callers, *, has_worker: bool) -> Blueprint:
+    api = Api(callers, site.settings.max_json_bytes)
+    files.add_reading_routes(api, site)
+    files.add_writing_routes(api, site)
+    files.add_trash_routes(api, site)
+    accounts.add_routes(api, site)
+    operations.add_routes(api, site, has_worker=has_worker)
+
+    @api.blueprint.get("/openapi.json")
+    def describe() -> Response:
+        return as_json(openapi.document(api.operations, request.url_root.removesuffix("/")))
+
+    return api.blueprint

@@ -1,0 +1,154 @@
+"""Commands for administrators."""
+
+from itertools import islice
+
+import click
+
+from fonds.cli import output
+from fonds.cli.context import path_argument, with_client
+from fonds.cli.signing_in import ask_password, password_option
+from fonds.client.client import Client
+
+
+@click.group()
+def admin() -> None:
+    """Look after users, groups and storage."""
+
+
+@admin.group()
+def user() -> None:
+    """Add, list and disable users."""
+
+
+@user.command("add")
+@click.argument("name")
+@password_option
+@click.option("--admin", "is_admin", is_flag=True, help="Make them an administrator.")
+@with_client
+def add_user(client: Client, name: str, password: str | None, is_admin: bool) -> None:
+    """Add a user, with a home collection."""
+    client.admin.add_user(name, ask_password(password, is_new=True), admin=is_admin)
+
+
+@user.command("ls")
+@output.json_option
+@with_client
+def list_users(client: Client, as_json: bool) -> None:
+    """List the users and their groups."""
+    output.print_rows(
+        client.admin.users(),
+        as_json,
+        lambda u: (
+            u.name,
+            "disabled" if u.disabled else "admin" if u.admin else "user",
+            " ".join(u.groups),
+        ),
+    )
+
+
+@user.command("passwd")
+@click.argument("name")
+@password_option
+@with_client
+def set_password(client: Client, name: str, password: str | None) -> None:
+    """Set a user's password, which revokes their tokens."""
+    client.admin.set_password(name, ask_password(password, is_new=True))
+
+
+@user.command()
+@click.argument("name")
+@with_client
+def disable(client: Client, name: str) -> None:
+    """Stop a user from signing in. Their files stay."""
+    client.admin.set_disabled(name, True)
+
+
+@user.command()
+@click.argument("name")
+@with_client
+def enable(client: Client, name: str) -> None:
+    """Let a disabled user sign in again."""
+    client.admin.set_disabled(name, False)
+
+
+@admin.group()
+def group() -> None:
+    """Add groups and change their members."""
+
+
+@group.command("add")
+@click.argument("name")
+@with_client
+def add_group(client: Client, name: str) -> None:
+    """Add a group."""
+    client.admin.add_group(name)
+
+
+@group.command("ls")
+@output.json_option
+@with_client
+def list_groups(client: Client, as_json: bool) -> None:
+    """List the groups and their members."""
+    output.print_rows(client.admin.groups(), as_json, lambda g: (g.name, " ".join(g.members)))
+
+
+@group.command("add-member")
+@click.argument("name", metavar="GROUP")
+@click.argument("member", metavar="USER")
+@with_client
+def add_member(client: Client, name: str, member: str) -> None:
+    """Put a user in a group."""
+    client.admin.set_member(name, member, True)
+
+
+@group.command("rm-member")
+@click.argument("name", metavar="GROUP")
+@click.argument("member", metavar="USER")
+@with_client
+def remove_member(client: Client, name: str, member: str) -> None:
+    """Take a user out of a group."""
+    client.admin.set_member(name, member, False)
+
+
+@admin.group()
+def resource() -> None:
+    """Show the storage resources."""
+
+
+@resource.command("ls")
+@output.json_option
+@with_client
+def list_resources(client: Client, as_json: bool) -> None:
+    """List the resources and where they keep their files."""
+    output.print_rows(client.admin.resources(), as_json, lambda r: (r.name, r.location))
+
+
+@admin.command()
+@path_argument(required=False)
+@click.option(
+    "--limit",
+    default=50,
+    type=click.IntRange(1),
+    show_default=True,
+    help="How many entries to show.",
+)
+@output.json_option
+@with_client
+def audit(client: Client, path: str | None, limit: int, as_json: bool) -> None:
+    """Show the audit log of the site or of one path, newest first."""
+    entries = islice(client.admin.audit_log(path), limit)
+    output.print_rows(entries, as_json, lambda e: (e.time, e.actor, e.action, e.subject, e.detail))
+
+
+@admin.command()
+@with_client
+def sweep(client: Client) -> None:
+    """Move the leftovers of cut-off uploads to lost+found."""
+    output.say(f"moved {output.count(client.admin.sweep(), 'file')} to lost+found")
+
+
+@admin.command()
+@with_client
+def reindex(client: Client) -> None:
+    """Queue a comparison of everything with the search index."""
+    client.admin.reindex()

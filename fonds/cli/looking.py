@@ -1,0 +1,122 @@
+"""Commands that only look."""
+
+import click
+
+from fonds.cli import output
+from fonds.cli.context import path_argument, with_client
+from fonds.client.client import Client
+from fonds.sizes import readable_size
+from fonds.values import Hit, Info
+from gridstore.paths import printable
+
+
+@click.command()
+@path_argument(required=False)
+@click.option("-l", "is_long", is_flag=True, help="Show access, size, date and PID.")
+@click.option("-r", "--recursive", is_flag=True, help="Show all that lies below, by its full path.")
+@output.json_option
+@with_client
+def ls(client: Client, path: str | None, is_long: bool, recursive: bool, as_json: bool) -> None:
+    """List a collection, by default the zone."""
+    entries = client.ls(path or f"/{client.zone()}", recursive=recursive)
+    if as_json:
+        output.print_json_list(entries)
+        return
+    for entry in entries:
+        line = (entry.path if recursive else entry.name) + (
+            "/" if entry.kind == "collection" else ""
+        )
+        if is_long:
+            size = "-" if entry.size is None else readable_size(entry.size)
+            access = "public " if entry.public else "private"
+            line = (
+                f"{access} {size:>9}  {output.when(entry.modified)}  {entry.pid or '-':<12}  {line}"
+            )
+        output.say(line)
+
+
+@click.command()
+@path_argument("target", metavar="PATH_OR_PID")
+@output.json_option
+@with_client
+def info(client: Client, target: str, as_json: bool) -> None:
+    """Describe a file, a collection or an object."""
+    found = client.info(target)
+    if as_json:
+        output.print_json(found)
+    else:
+        output.print_rows([row for row in _facts(found) if row[1] is not None], False, tuple)
+
+
+@click.command()
+@path_argument()
+@output.json_option
+@with_client
+def versions(client: Client, path: str, as_json: bool) -> None:
+    """List a file's versions, oldest first."""
+    history = client.info(path).versions
+    output.print_rows(
+        history,
+        as_json,
+        lambda v: (v.number, v.created, v.creator, readable_size(v.size), v.sha256),
+    )
+
+
+@click.command()
+@click.argument("words", metavar="QUERY", nargs=-1, required=True)
+@click.option(
+    "--limit", default=20, type=click.IntRange(1), show_default=True, help="How many hits to show."
+)
+@click.option("--offset", default=0, type=click.IntRange(0), help="How many hits to skip.")
+@output.json_option
+@with_client
+def search(client: Client, words: tuple[str, ...], limit: int, offset: int, as_json: bool) -> None:
+    """Search names, metadata and text.
+
+    All words must occur. Double quotes make a phrase, and a final * a prefix.
+    """
+    results = client.search(" ".join(words), offset=offset, limit=limit)
+    if as_json:
+        output.print_json(results)
+        return
+    for hit in results.hits:
+        link = "/".join(filter(None, [hit.pid, hit.dsid]))
+        output.say("  ".join(filter(None, [hit.path or hit.title, link and f"({link})"])))
+        if hit.snippet:
+            click.echo(f"    {_emphasised(hit)}")
+    output.say(("" if results.total_is_exact else "at least ") + output.count(results.total, "hit"))
+
+
+def _emphasised(hit: Hit) -> str:
+    return "".join(
+        click.style(printable(text), bold=True) if is_match else printable(text)
+        for text, is_match in hit.pieces()
+    )
+
+
+def _facts(found: Info) -> list[tuple[str, object]]:
+    return [
+        ("path", found.path),
+        ("kind", found.kind),
+        ("pid", found.pid),
+        ("dsid", found.dsid),
+        ("owner", found.owner),
+        ("created", found.created),
+        ("modified", found.modified),
+        ("revision", found.revision),
+        ("size", found.size),
+        ("type", found.media_type),
+        ("sha256", found.sha256),
+        ("versions", len(found.versions) or None),
+        ("public", "yes" if found.public else "no"),
+        ("inherits", "yes" if found.inherits else None),
+        *(("access", f"{grant.level} {grant.principal}") for grant in found.access),
+        *(("replica", f"{each.resource} {each.status} {each.path}") for each in found.replicas),
+        *(("avu", f"{avu.attribute} = {avu.value} {avu.unit}") for avu in found.avus),
+        *(
+            (f"dc:{name}", value)
+            for name, values in (found.dublin_core or {}).items()
+            for value in values
+        ),
+        ("search", found.search_note),
+    ]

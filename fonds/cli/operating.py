@@ -1,0 +1,129 @@
+"""Commands that run and watch a site."""
+
+import sys
+from collections import Counter
+
+import click
+
+from fonds.cli import context, output
+from fonds.cli.context import with_client
+from fonds.client.client import Client
+from fonds.values import Backlog, Finding
+from gridstore.errors import FondsError, PermissionDenied
+
+
+@click.command()
+@click.option("--host", default="127.0.0.1", show_default=True, help="The address to listen on.")
+@click.option(
+    "--port",
+    default=8080,
+    type=click.IntRange(0, 65535),
+    show_default=True,
+    help="0 takes any free port.",
+)
+@click.option(
+    "--workers",
+    type=click.IntRange(1),
+    help="Processes for requests.  [default: one a core, up to 8]",
+)
+def serve(host: str, port: int, workers: int | None) -> None:
+    """Serve the site, and do its background work."""
+    from fonds.server import serving
+
+    serving.serve(context.home(), host, port, workers, output.say)
+
+
+@click.command()
+@with_client
+def wait(client: Client) -> None:
+    """Return when the background work is done.
+
+    If no server runs, this does the work.
+    """
+    left = _settle(client)
+    if failed := left.retrying + left.parked:
+        try:
+            cause = "; ".join(dict.fromkeys(job.error for job in client.admin.failed_jobs()[:3]))
+        except PermissionDenied:
+            cause = "an administrator can see why"
+        raise FondsError(f"{output.count(failed, 'background job')} failed: {cause}")
+
+
+@click.command()
+@click.option("--quick", is_flag=True, help="Compare sizes only, and read no file.")
+@output.json_option
+@with_client
+def check(client: Client, quick: bool, as_json: bool) -> None:
+    """Compare vaults, catalog, objects and index.
+
+    Every replica is read and its SHA-256 compared. The exit status is 0 when all agree.
+    """
+    _settle(client)
+    findings = [
+        Finding(f"{job.kind} job {job.subject_id}", f"failed: {job.error}", True)
+        for job in client.admin.failed_jobs()
+    ]
+    checked: Counter[str] = Counter()
+    with output.progress("Checking") as advance:
+        for step in client.admin.check(quick=quick):
+            if step.finding is not None:
+                findings.append(step.finding)
+            elif step.checked is not None:
+                checked[step.checked] += step.count
+                advance(step.count)
+    problems = sum(finding.problem for finding in findings)
+    if as_json:
+        output.print_json({"ok": not problems, "checked": checked, "findings": findings})
+    else:
+        for finding in findings:
+            output.say(
+                f"{'PROBLEM' if finding.problem else 'note'}: {finding.subject} {finding.message}"
+            )
+        looked_at = ", ".join(f"{number:,} {kind}" for kind, number in checked.items())
+        output.say(f"checked {looked_at}: {output.count(problems, 'problem')}")
+    if problems:
+        sys.exit(1)
+
+
+@click.group(invoke_without_command=True)
+@output.json_option
+@click.pass_context
+def jobs(invocation: click.Context, as_json: bool) -> None:
+    """Show the background work, and the jobs that failed."""
+    if invocation.invoked_subcommand is None:
+        _show_jobs(as_json=as_json)
+
+
+@jobs.command()
+@with_client
+def retry(client: Client) -> None:
+    """Try every failed job again."""
+    output.say(f"{output.count(client.admin.retry_jobs(), 'job')} queued again")
+
+
+@with_client
+def _show_jobs(client: Client, as_json: bool) -> None:
+    backlog, failed = client.backlog(), client.admin.failed_jobs()
+    if as_json:
+        output.print_json({**vars(backlog), "failed": failed})
+        return
+    output.say(
+        f"{backlog.waiting:,} waiting, {backlog.retrying:,} retrying, {backlog.parked:,} parked"
+    )
+    output.print_rows(
+        failed,
+        False,
+        lambda j: (j.kind, j.subject_id, "parked" if j.parked else "retrying", j.error),
+    )
+
+
+def _settle(client: Client) -> Backlog:
+    remaining = client.backlog().waiting
+    with output.progress("Working", lambda: remaining) as advance:
+
+        def report(backlog: Backlog) -> None:
+            nonlocal remaining
+            advance(remaining - backlog.waiting)
+            remaining = backlog.waiting
+
+        return client.wait(report)

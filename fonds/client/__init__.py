@@ -1,0 +1,1 @@
+"""The Python client of the JSON API. The command line is built on it."""

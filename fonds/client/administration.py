@@ -1,0 +1,80 @@
+"""The calls that need an administrator."""
+
+from collections.abc import Iterator
+from urllib.parse import quote
+
+import msgspec
+
+from fonds import messages
+from fonds.client.transport import Connection
+from fonds.values import AuditEntry, CheckStep, FailedJob, Group, Resource, User
+from gridstore.errors import Unavailable
+
+
+class Administration:
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+
+    def users(self) -> list[User]:
+        return self._connection.call("GET", "/users", list[User])
+
+    def add_user(self, name: str, password: str | None, *, admin: bool = False) -> None:
+        self._connection.call("POST", "/users", None, messages.NewUser(name, password, admin))
+
+    def set_password(self, name: str, password: str) -> None:
+        """Also revokes the user's tokens. Users may do this for themselves."""
+        self._connection.call(
+            "PATCH", f"/users/{_segment(name)}", None, messages.UserChange(password)
+        )
+
+    def set_disabled(self, name: str, disabled: bool) -> None:
+        self._connection.call(
+            "PATCH", f"/users/{_segment(name)}", None, messages.UserChange(disabled=disabled)
+        )
+
+    def groups(self) -> list[Group]:
+        return self._connection.call("GET", "/groups", list[Group])
+
+    def add_group(self, name: str) -> None:
+        self._connection.call("POST", "/groups", None, messages.NewGroup(name))
+
+    def set_member(self, group: str, user: str, is_member: bool) -> None:
+        self._connection.call(
+            "PUT" if is_member else "DELETE", f"/groups/{_segment(group)}/members/{_segment(user)}"
+        )
+
+    def resources(self) -> list[Resource]:
+        return self._connection.call("GET", "/resources", list[Resource])
+
+    def failed_jobs(self) -> list[FailedJob]:
+        return self._connection.call("GET", "/jobs/failures", list[FailedJob])
+
+    def retry_jobs(self) -> int:
+        return self._connection.call("POST", "/jobs/retry", messages.Count).count
+
+    def sweep(self) -> int:
+        """Move old files that the catalog does not know to lost+found, and return their number."""
+        return self._connection.call("POST", "/sweeps", messages.Count).count
+
+    def reindex(self) -> None:
+        self._connection.call("POST", "/reindex")
+
+    def audit_log(self, path: str | None = None) -> Iterator[AuditEntry]:
+        """Newest first."""
+        return self._connection.pages("/audit", messages.Page[AuditEntry], path=path)
+
+    def check(self, *, quick: bool = False) -> Iterator[CheckStep]:
+        """Compare vaults, catalog, objects and index. A quick check reads no file's bytes."""
+        with self._connection.stream("POST", "/checks", quick=quick) as chunks:
+            rest = b""
+            for chunk in chunks:
+                *lines, rest = (rest + chunk).split(b"\n")
+                for line in lines:
+                    if line == b"null":
+                        return
+                    yield msgspec.json.decode(line, type=CheckStep)
+        raise Unavailable("the check was cut off before its end")
+
+
+def _segment(name: str) -> str:
+    return quote(name, safe="", errors="surrogateescape")

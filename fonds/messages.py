@@ -1,0 +1,126 @@
+"""The JSON API's request bodies and envelopes, shared by the server and the client."""
+
+from typing import Annotated, Generic, Literal, TypeVar
+
+from msgspec import Meta, Struct
+
+from fonds.values import AccessLevel, Avu, Entry
+
+T = TypeVar("T")
+
+API_PREFIX = "/api/v1"
+MOST_IN_BATCH = 2000
+BATCH_MEDIA_TYPE = "application/vnd.fonds.batch"
+
+Number = Annotated[int, Meta(ge=0, lt=1 << 31)]
+LargeNumber = Annotated[int, Meta(ge=0, le=1 << 62)]
+Paths = Annotated[list[str], Meta(max_length=MOST_IN_BATCH)]
+
+
+class Request(Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
+    pass
+
+
+class Problem(Struct):
+    """`code` is stable; `message` is for people."""
+
+    code: str
+    message: str
+
+
+class Page(Struct, Generic[T]):
+    """If `next` is not null, pass it as `after` to get the following page."""
+
+    items: list[T]
+    next: str | None = None
+
+
+class Written(Struct):
+    outcome: Literal["created", "updated", "unchanged"]
+    entry: Entry
+
+
+class Count(Struct):
+    count: int
+
+
+class Site(Struct):
+    version: str
+    zone: str
+    user: str
+    admin: bool
+
+
+class BatchHeader(Request, frozen=True):
+    path: str
+    size: LargeNumber
+    sha256: str | None = None
+
+
+class Lookup(Request, frozen=True):
+    paths: Paths
+
+
+class NewCollections(Request, frozen=True):
+    paths: Paths
+    public: bool = False
+
+
+class Move(Request, frozen=True):
+    source: str
+    target: str
+    revision: LargeNumber | None = None
+
+
+class Copy(Request, frozen=True):
+    source: str
+    target: str
+    replace: bool = False
+
+
+class NewGrant(Request, frozen=True):
+    """`target` is a path or a PID."""
+
+    target: str
+    principal: str
+    level: AccessLevel
+    recursive: bool = False
+
+
+class Inheritance(Request, frozen=True):
+    path: str
+    inherits: bool
+    recursive: bool = False
+
+
+class MetadataChange(Request, frozen=True):
+    """Applied in this order, all or none: `clear` whole attributes, `remove`, `add`."""
+
+    clear: tuple[str, ...] = ()
+    remove: tuple[Avu, ...] = ()
+    add: tuple[Avu, ...] = ()
+    revision: LargeNumber | None = None
+
+
+class Restore(Request, frozen=True):
+    target: str | None = None
+
+
+class NewUser(Request, frozen=True):
+    name: str
+    password: str | None = None
+    admin: bool = False
+
+
+class UserChange(Request, frozen=True):
+    password: str | None = None
+    disabled: bool | None = None
+
+
+class NewGroup(Request, frozen=True):
+    name: str
+
+
+class NewToken(Request, frozen=True):
+    label: str
+    lifetime_seconds: Number | None = None

@@ -1,0 +1,115 @@
+"""The WSGI application: every protocol on one port."""
+
+from collections.abc import Iterable
+from urllib.parse import unquote_to_bytes, urlsplit
+from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
+
+from flask import Flask, Response, request
+from werkzeug.exceptions import HTTPException
+
+from fonds.api import routes as api_routes
+from fonds.api.routing import as_json
+from fonds.messages import API_PREFIX, Problem
+from fonds.settings import Settings
+from fonds.site import Site
+from gridstore.errors import FondsError, InvalidInput
+from gridstore.http import bodies
+from gridstore.http.callers import Callers
+from gridstore.http.statuses import as_plain_text
+
+
+def api_only(site: Site, operator_secret: str) -> WSGIApplication:
+    """For a client in the same process, with no worker beside it."""
+    app = _bare_app()
+    callers = Callers(site.grid.sign_in, operator_secret)
+    app.register_blueprint(api_routes.blueprint(site, callers, has_worker=False))
+    return Gate(app, site.settings)
+
+
+def whole_site(site: Site, operator_secret: str) -> WSGIApplication:
+    # Imported here so that a command that runs in process does not pay for them.
+    from fonds.web import pages
+    from gridstore.http import files
+    from oai.pmh import routes as oai_routes
+    from oai.pmh.provider import Provider
+    from repo.rest import routes as fedora_routes
+
+    app = _bare_app()
+    callers = Callers(site.grid.sign_in, operator_secret)
+    provider = Provider(site.repository.harvest, site.about, site.settings.oai_page_size)
+    app.register_blueprint(api_routes.blueprint(site, callers, has_worker=True))
+    app.register_blueprint(fedora_routes.blueprint(site.repository, callers, site.about))
+    app.register_blueprint(oai_routes.blueprint(provider, callers))
+    app.register_blueprint(files.blueprint(site.grid.browsing, callers))
+    app.register_blueprint(pages.blueprint(site, callers))
+
+    @app.get("/healthz")
+    def health() -> Response:
+        with site.catalog.read() as db:
+            site.grid.zone.exists(db)
+        return Response("ok\n", mimetype="text/plain")
+
+    return Gate(app, site.settings)
+
+
+class Gate:
+    """What holds for every request, whichever protocol it is for."""
+
+    def __init__(self, app: WSGIApplication, settings: Settings) -> None:
+        self._app = app
+        self._base = urlsplit(settings.base_url.rstrip("/")) if settings.base_url else None
+        self._idle_seconds = settings.idle_client_seconds
+
+    def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+        try:
+            _require_utf8(environ)
+            bodies.count_body(environ)
+        except InvalidInput as error:
+            return as_plain_text(error)(environ, start_response)
+        if connection := environ.get("gunicorn.socket"):
+            connection.settimeout(self._idle_seconds)
+        if base := self._base:
+            # A proxy may pass the prefix on, or strip it.
+            if f"{environ['PATH_INFO']}/".startswith(f"{base.path}/"):
+                environ["PATH_INFO"] = environ["PATH_INFO"].removeprefix(base.path) or "/"
+            environ.update(
+                {"SCRIPT_NAME": base.path, "HTTP_HOST": base.netloc, "wsgi.url_scheme": base.scheme}
+            )
+        return self._app(environ, start_response)
+
+
+def _require_utf8(environ: WSGIEnvironment) -> None:
+    """Werkzeug would put U+FFFD in place of a bad byte, and so store under another name."""
+    try:
+        environ["PATH_INFO"].encode("latin-1").decode()
+        if query := environ.get("QUERY_STRING"):
+            unquote_to_bytes(query.encode("latin-1")).decode()
+    except UnicodeError as error:
+        raise InvalidInput("the URL is not valid UTF-8") from error
+
+
+def _bare_app() -> Flask:
+    app = Flask("fonds.server", static_folder=None)
+    app.url_map.merge_slashes = False
+    app.url_map.strict_slashes = False
+    app.jinja_options = {"trim_blocks": True, "lstrip_blocks": True}
+    app.register_error_handler(FondsError, as_plain_text)
+    app.register_error_handler(HTTPException, _explain_http)
+    return app
+
+
+def _explain_http(error: HTTPException) -> Response:
+    status = error.code or 500
+    message = (
+        "fonds failed; its log has the details"
+        if status == 500
+        else f"{error.name}: {request.path}"
+    )
+    if request.path.startswith(API_PREFIX):
+        response = as_json(Problem("error" if status == 500 else "invalid-input", message), status)
+    else:
+        response = Response(
+            message, status, {"X-Content-Type-Options": "nosniff"}, content_type="text/plain"
+        )
+    response.headers.extend((name, value) for name, value in error.get_headers() if name == "Allow")
+    return response

@@ -1,0 +1,42 @@
+"""The process that does a server's background work. It ends when the server does."""
+
+import logging
+import os
+import signal
+import sys
+import time
+from pathlib import Path
+
+from fonds import settings
+from fonds.home import Home
+from fonds.site import Site
+from gridstore.errors import Unavailable
+
+log = logging.getLogger("fonds.background")
+
+_IDLE_SECONDS = 0.1
+_OUTAGE_SECONDS = 2
+
+
+def log_to_stderr() -> None:
+    logging.basicConfig(
+        format="%(asctime)s %(levelname)s %(name)s: %(message)s", level=logging.WARNING
+    )
+
+
+def run(home: Home, server_pid: int) -> None:
+    os.nice(10)  # requests come first
+    with Site(home, settings.load(home)) as site:
+        while os.getppid() == server_pid:
+            try:
+                if not site.worker.work_once():
+                    time.sleep(_IDLE_SECONDS)
+            except Unavailable as error:
+                log.error("background work must wait: %s", error)
+                time.sleep(_OUTAGE_SECONDS)
+
+
+if __name__ == "__main__":
+    log_to_stderr()
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the server gets the same Ctrl-C, and stops us
+    run(Home(Path(sys.argv[1])), int(sys.argv[2]))

@@ -1,0 +1,145 @@
+"""One site: every service, wired together. Nothing is global, so a process can hold several."""
+
+import secrets
+from collections.abc import Iterator
+from itertools import chain
+from typing import Self
+
+import callbacks.tables
+import gridstore.tables
+import repo.tables
+from callbacks import mappings
+from callbacks.callback import Callback
+from callbacks.drift import Drift
+from callbacks.forward import LocalForward
+from fonds.home import Home
+from fonds.settings import Settings
+from gridstore.access.model import SYSTEM, Identity
+from gridstore.catalog.database import Catalog
+from gridstore.catalog.transaction import Transaction
+from gridstore.errors import SignInRequired
+from gridstore.findings import Observation
+from gridstore.grid import Grid, GridOptions
+from gridstore.jobs.leases import Leases
+from gridstore.jobs.worker import Worker
+from gridstore.paths import PathLimits
+from gridstore.resources.durability import write_private_file
+from repo import identifiers
+from repo.repository import Description, Repository, RepositoryOptions
+from repo.search.extraction import ExtractionLimits
+
+SCHEMAS = (gridstore.tables.SCHEMA, repo.tables.SCHEMA, callbacks.tables.SCHEMA)
+
+FIRST_USER = "admin"
+
+
+class Site:
+    def __init__(self, home: Home, settings: Settings) -> None:
+        home.create()
+        self.home = home
+        self.settings = settings
+        self.about = Description(
+            settings.repository_name, settings.admin_email, settings.oai_namespace
+        )
+        self.catalog = Catalog(settings.database_url or f"sqlite:///{home.catalog_file}", SCHEMAS)
+        try:
+            self._assemble()
+            self._prepare()
+        except BaseException:
+            self.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self.catalog.close()
+
+    def check(self, who: Identity, *, read_bytes: bool = True) -> Iterator[Observation]:
+        """Compare vaults, catalog, objects and index. Work that is still queued is no fault."""
+        who.require_admin("check the site")
+        return chain(
+            self.grid.vaults.check(read_bytes=read_bytes),
+            self.drift.check(),
+            self.repository.documents.check(),
+            self.repository.indexing.check(),
+        )
+
+    def _assemble(self) -> None:
+        home, settings = self.home, self.settings
+        self.grid = grid = Grid(self.catalog, _grid_options(home, settings))
+        self.repository = repository = Repository(
+            grid, LocalForward(grid), _repository_options(home, settings)
+        )
+        litter = mappings.litter_pattern(settings.unmapped_names)
+        self.drift = Drift(self.catalog, litter)
+        callback = Callback(repository.counterparts, repository.linked_files, grid.avus, litter)
+        grid.avus.reserved.update(identifiers.LINK_ATTRIBUTES)
+        grid.events.subscribers += [callback.on_grid_event, repository.indexing.on_grid_event]
+        handlers = [*repository.job_handlers, *grid.job_handlers]
+        self.worker = Worker(grid.outbox, Leases(self.catalog), handlers)
+
+    def _prepare(self) -> None:
+        with self.catalog.read() as db:
+            is_new = not self.grid.zone.exists(db)
+        if is_new:
+            self.catalog.write(self._found)
+        elif self.settings.admin_password and self.home.password_file.exists():
+            self._replace_generated_password(self.settings.admin_password)
+        self.repository.indexing.open_or_rebuild()
+
+    def _found(self, tx: Transaction) -> None:
+        if self.grid.zone.exists(tx):  # another process was quicker
+            return
+        self.grid.zone.create(tx)
+        self.repository.stores.create(tx)
+        mappings.create_defaults(tx, self.grid.zone)
+        password = self.settings.admin_password
+        if password is None:
+            password = secrets.token_urlsafe(15)
+            write_private_file(self.home.password_file, f"{password}\n")
+        self.grid.accounts.add_user(SYSTEM, FIRST_USER, password, is_admin=True)
+
+    def generated_password(self) -> str | None:
+        """The first user's password, as long as it is the one that fonds made up."""
+        try:
+            password = self.home.password_file.read_text().strip()
+            self.grid.sign_in.with_password(FIRST_USER, password)
+        except (FileNotFoundError, SignInRequired):
+            return None
+        return password
+
+    def _replace_generated_password(self, chosen: str) -> None:
+        if self.generated_password():
+            self.grid.accounts.set_password(SYSTEM, FIRST_USER, chosen)
+        self.home.password_file.unlink(missing_ok=True)
+
+
+def _grid_options(home: Home, settings: Settings) -> GridOptions:
+    return GridOptions(
+        home=home.path,
+        zone=settings.zone,
+        default_resource=settings.default_resource,
+        vault_layout=settings.vault_layout,
+        sweep_after_seconds=settings.sweep_after_hours * 3600,
+        limits=PathLimits(
+            settings.max_name_characters, settings.max_path_bytes, settings.max_depth
+        ),
+    )
+
+
+def _repository_options(home: Home, settings: Settings) -> RepositoryOptions:
+    return RepositoryOptions(
+        index_folder=home.index_folder,
+        namespace=settings.pid_namespace,
+        xml_limit=settings.max_xml_bytes,
+        search_depth=settings.max_search_depth,
+        extraction=ExtractionLimits(
+            settings.max_text_characters,
+            settings.max_extraction_seconds,
+            settings.max_extraction_bytes,
+        ),
+    )

@@ -1,0 +1,210 @@
+"""What the JSON API answers, and the Python client returns."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Literal
+
+AccessLevel = Literal["none", "read", "write", "own"]
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A file or a collection in the grid."""
+
+    path: str
+    name: str
+    kind: Literal["file", "collection"]
+    modified: datetime
+    revision: int
+    public: bool
+    size: int | None
+    sha256: str | None
+    media_type: str | None
+    pid: str | None
+    dsid: str | None
+
+
+@dataclass(frozen=True)
+class Version:
+    number: int
+    size: int
+    sha256: str
+    media_type: str
+    creator: str
+    created: datetime
+
+
+@dataclass(frozen=True)
+class Replica:
+    resource: str
+    path: str
+    status: str
+
+
+@dataclass(frozen=True)
+class Resource:
+    name: str
+    location: str
+
+
+@dataclass(frozen=True)
+class Avu:
+    attribute: str
+    value: str
+    unit: str = ""
+
+
+@dataclass(frozen=True)
+class Grant:
+    principal: str
+    level: AccessLevel
+
+
+@dataclass(frozen=True)
+class Info:
+    """All that is known of a file, a collection or an object. `access` and `replicas` are empty
+    for a caller who may only read."""
+
+    kind: Literal["file", "collection", "object"]
+    name: str
+    owner: str
+    created: datetime
+    modified: datetime
+    public: bool
+    path: str | None = None
+    pid: str | None = None
+    dsid: str | None = None
+    revision: int | None = None
+    size: int | None = None
+    sha256: str | None = None
+    media_type: str | None = None
+    inherits: bool = False
+    versions: tuple[Version, ...] = ()
+    replicas: tuple[Replica, ...] = ()
+    avus: tuple[Avu, ...] = ()
+    access: tuple[Grant, ...] = ()
+    dublin_core: dict[str, list[str]] | None = None
+    search_note: str | None = None
+
+
+@dataclass(frozen=True)
+class Transfer:
+    """What became of one file or collection in a put or a get."""
+
+    path: str
+    outcome: Literal["created", "updated", "unchanged", "failed"]
+    kind: Literal["file", "collection"] = "file"
+    size: int = 0
+    error: str | None = None
+    error_code: str | None = None
+
+
+@dataclass(frozen=True)
+class Hit:
+    """`snippet` is plain text; `highlights` are the start and end of each match within it."""
+
+    pid: str | None
+    dsid: str | None
+    path: str | None
+    title: str
+    snippet: str
+    highlights: tuple[tuple[int, int], ...]
+
+    def pieces(self) -> Iterator[tuple[str, bool]]:
+        """The snippet in pieces, each with whether it is a match."""
+        position = 0
+        for start, end in self.highlights:
+            yield self.snippet[position:start], False
+            yield self.snippet[start:end], True
+            position = end
+        yield self.snippet[position:], False
+
+
+@dataclass(frozen=True)
+class SearchResults:
+    """While a change of access is being indexed, `total` may be only a lower bound."""
+
+    total: int
+    total_is_exact: bool
+    hits: tuple[Hit, ...]
+
+
+@dataclass(frozen=True)
+class TrashEntry:
+    id: int
+    original_path: str
+    kind: Literal["file", "collection"]
+    removed_by: str
+    removed: datetime
+
+
+@dataclass(frozen=True)
+class Backlog:
+    """Background jobs: not yet tried, failed and due again, and given up until a retry."""
+
+    waiting: int
+    retrying: int
+    parked: int
+
+
+@dataclass(frozen=True)
+class FailedJob:
+    kind: str
+    subject_id: int
+    attempts: int
+    error: str
+    parked: bool
+
+
+@dataclass(frozen=True)
+class Finding:
+    """Something that a check noticed. One that is no problem is only for information."""
+
+    subject: str
+    message: str
+    problem: bool
+
+
+@dataclass(frozen=True)
+class CheckStep:
+    """Either a finding, or word that `count` more things of the kind `checked` were looked at."""
+
+    finding: Finding | None = None
+    checked: str | None = None
+    count: int = 0
+
+
+@dataclass(frozen=True)
+class User:
+    name: str
+    admin: bool
+    disabled: bool = False
+    groups: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Group:
+    name: str
+    members: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Token:
+    """`secret` is given once, when the token is made."""
+
+    id: int
+    label: str
+    created: datetime
+    expires: datetime | None
+    secret: str | None = None
+
+
+@dataclass(frozen=True)
+class AuditEntry:
+    id: int
+    time: datetime
+    actor: str
+    action: str
+    subject: str
+    detail: str

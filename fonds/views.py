@@ -1,0 +1,141 @@
+"""The services' results as the public value types, for the JSON API and the pages alike."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, cast
+
+from fonds import values
+from fonds.site import Site
+from gridstore import paths
+from gridstore.access.model import Grant, Identity
+from gridstore.timestamps import to_datetime
+from gridstore.tree.model import Node, TrashEntry
+from repo.metadata import dublin_core
+from repo.objects.objects import Profile
+
+
+@dataclass(frozen=True)
+class Views:
+    site: Site
+
+    def entries(self, nodes: Sequence[Node]) -> list[values.Entry]:
+        """For nodes that the caller may read."""
+        with self.site.catalog.read():
+            links = self.site.repository.links.of_nodes([node.id for node in nodes])
+            public = self.site.grid.browsing.public_among(node.acl_id for node in nodes)
+        return [
+            values.Entry(
+                node.path,
+                node.name,
+                kind_of(node.is_collection),
+                to_datetime(node.modified),
+                node.revision,
+                node.acl_id in public,
+                None if node.is_collection else node.size,
+                node.sha256 or None,
+                node.media_type or None,
+                *links.get(node.id, (None, None)),
+            )
+            for node in nodes
+        ]
+
+    def listing(
+        self, who: Identity, path: str, after: str, limit: int
+    ) -> tuple[list[values.Entry], str | None]:
+        """A page of a collection, and the name to continue after. A file lists as itself."""
+        browsing = self.site.grid.browsing
+        with self.site.catalog.read():
+            node = browsing.find(who, path)
+            found = (
+                browsing.children(who, path, after=after, limit=limit + 1)
+                if node.is_collection
+                else [node]
+            )
+            return self.entries(found[:limit]), found[limit - 1].name if len(
+                found
+            ) > limit else None
+
+    def info(self, who: Identity, target: str) -> values.Info:
+        """`target` is a path or a PID."""
+        with self.site.catalog.read():
+            if target.startswith(paths.ROOT):
+                return self._node_info(who, target)
+            if path := self.site.repository.links.path_of(who, target):
+                return self._node_info(who, path)
+            profile = self.site.repository.objects.profile(who, target)
+            obj = profile.object
+            return values.Info(
+                kind="object",
+                name=obj.label,
+                owner=obj.owner,
+                created=to_datetime(obj.created),
+                modified=to_datetime(obj.modified),
+                public=bool(self.site.grid.browsing.public_among([obj.acl_id])),
+                pid=obj.pid,
+                access=_grants(profile.grants),
+                dublin_core=_dublin_core(profile),
+            )
+
+    def search(self, who: Identity, query: str, offset: int, limit: int) -> values.SearchResults:
+        found = self.site.repository.searching.search(who, query, offset=offset, limit=limit)
+        hits = tuple(
+            values.Hit(
+                hit.subject.pid,
+                hit.subject.dsid,
+                hit.subject.path,
+                hit.subject.title,
+                hit.snippet.text,
+                tuple(hit.snippet.highlights),
+            )
+            for hit in found.hits
+        )
+        return values.SearchResults(found.total, found.is_exact, hits)
+
+    def _node_info(self, who: Identity, path: str) -> values.Info:
+        details, repository = self.site.grid.browsing.details(who, path), self.site.repository
+        node = details.node
+        [entry] = self.entries([node])
+        info = values.Info(
+            **vars(entry),
+            owner=details.owner,
+            created=to_datetime(node.created),
+            inherits=node.inherits,
+            versions=tuple(
+                values.Version(
+                    v.number, v.size, v.sha256, v.media_type, v.creator, to_datetime(v.created)
+                )
+                for v in details.versions
+            ),
+            replicas=tuple(values.Replica(**vars(replica)) for replica in details.replicas),
+            avus=tuple(values.Avu(*avu) for avu in details.avus),
+            access=_grants(details.grants),
+            search_note=repository.searching.note_on(node.id) or None,
+        )
+        if entry.pid and repository.links.is_object(node.id):
+            return replace(
+                info, dublin_core=_dublin_core(repository.objects.profile(who, entry.pid))
+            )
+        return info
+
+
+def kind_of(is_collection: bool) -> Literal["file", "collection"]:
+    return "collection" if is_collection else "file"
+
+
+def trash_entry(entry: TrashEntry) -> values.TrashEntry:
+    kind, removed = kind_of(entry.is_collection), to_datetime(entry.removed)
+    return values.TrashEntry(entry.id, entry.original_path, kind, entry.remover, removed)
+
+
+def _grants(grants: Sequence[Grant]) -> tuple[values.Grant, ...]:
+    return tuple(
+        values.Grant(g.principal, cast(values.AccessLevel, g.level.name.lower())) for g in grants
+    )
+
+
+def _dublin_core(profile: Profile) -> dict[str, list[str]]:
+    record = defaultdict(list)
+    for triple in profile.dublin_core:
+        record[dublin_core.element_of(triple)].append(triple.value)
+    return dict(record)

@@ -1,0 +1,153 @@
+"""Users and groups. They share one set of names, since an ACL can name either."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from sqlalchemy import bindparam, func, select
+
+from gridstore import audit
+from gridstore.access import passwords
+from gridstore.access.model import SIGNED_IN_GROUP_ID, SYSTEM_ID, Group, Identity, User
+from gridstore.catalog.database import Catalog, reads, writes
+from gridstore.catalog.transaction import Reader, Row, Transaction
+from gridstore.errors import AlreadyExists, Conflict, InvalidInput, NotFound
+from gridstore.tables import memberships, principals, tokens
+
+_NAME = re.compile(r"\w[\w.@-]{0,62}")
+_BY_NAME = select(principals).where(principals.c.name == bindparam("name"))
+_ACCOUNTS = select(principals).where(principals.c.id > SYSTEM_ID).order_by(principals.c.name)
+_ACTIVE_ADMINS = select(func.count()).where(
+    principals.c.id > SYSTEM_ID, principals.c.is_admin, ~principals.c.is_disabled
+)
+
+
+def principal_id(db: Reader, name: str) -> int:
+    row = db.row(_BY_NAME, name=name) if _NAME.fullmatch(name) else None
+    if row is None or row.id == SYSTEM_ID:
+        raise NotFound(f"there is no user or group '{name}'")
+    return int(row.id)
+
+
+def principal_row(
+    new_id: int, name: str, *, group: bool = False, admin: bool = False, hashed: str | None = None
+) -> dict[str, object]:
+    return {
+        "id": new_id,
+        "name": name,
+        "is_group": group,
+        "is_admin": admin,
+        "is_disabled": False,
+        "password_hash": hashed,
+    }
+
+
+@dataclass
+class Accounts:
+    catalog: Catalog
+    make_home: Callable[[Transaction, int, str], None]
+
+    def add_user(
+        self, who: Identity, name: str, password: str | None, *, is_admin: bool = False
+    ) -> None:
+        who.require_admin("add users")
+        hashed = None if password is None else passwords.hash_password(password)
+
+        def add(tx: Transaction) -> None:
+            row = principal_row(user_id := tx.new_id(), name, admin=is_admin, hashed=hashed)
+            _insert(tx, name, row)
+            self.make_home(tx, user_id, name)
+            audit.record(tx, who, "add-user", [(user_id, name)], "admin" if is_admin else "")
+
+        self.catalog.write(add)
+
+    def set_password(self, who: Identity, name: str, password: str) -> None:
+        """Also revokes the user's tokens, since whoever had the old password could make one."""
+        if who.is_anonymous or who.name != name:
+            who.require_admin("change another user's password")
+        hashed = passwords.hash_password(password)
+
+        def change(tx: Transaction) -> None:
+            user = _account(tx, name, is_group=False)
+            tx.execute(principals.update().where(principals.c.id == user.id), password_hash=hashed)
+            tx.delete(tokens.c.user_id, [user.id])
+            audit.record(tx, who, "set-password", [(user.id, name)])
+
+        self.catalog.write(change)
+
+    @writes
+    def set_disabled(self, tx: Transaction, who: Identity, name: str, disabled: bool) -> None:
+        """Users are disabled, never deleted: their files and their history still name them."""
+        who.require_admin("disable or enable users")
+        user = _account(tx, name, is_group=False)
+        tx.execute(principals.update().where(principals.c.id == user.id), is_disabled=disabled)
+        if not tx.scalar(_ACTIVE_ADMINS):
+            raise Conflict(f"{name} is the last administrator")
+        audit.record(tx, who, "disable-user" if disabled else "enable-user", [(user.id, name)])
+
+    @writes
+    def add_group(self, tx: Transaction, who: Identity, name: str) -> None:
+        who.require_admin("add groups")
+        _insert(tx, name, principal_row(group_id := tx.new_id(), name, group=True))
+        audit.record(tx, who, "add-group", [(group_id, name)])
+
+    @writes
+    def set_member(
+        self, tx: Transaction, who: Identity, group: str, user: str, is_member: bool
+    ) -> None:
+        who.require_admin("change groups")
+        group_id = _account(tx, group, is_group=True).id
+        pair = {"group_id": group_id, "user_id": _account(tx, user, is_group=False).id}
+        tx.execute(memberships.delete().filter_by(**pair))
+        if is_member:
+            tx.insert(memberships, [pair])
+        audit.record(
+            tx, who, "join-group" if is_member else "leave-group", [(group_id, group)], user
+        )
+
+    @reads
+    def users(self, db: Reader, who: Identity) -> list[User]:
+        who.require_admin("list users")
+        groups = _related_names(db, of="user_id", to="group_id")
+        return [
+            User(row.name, row.is_admin, row.is_disabled, tuple(groups[row.id]))
+            for row in db.rows(_ACCOUNTS.where(~principals.c.is_group))
+        ]
+
+    @reads
+    def groups(self, db: Reader, who: Identity) -> list[Group]:
+        who.require_admin("list groups")
+        members = _related_names(db, of="group_id", to="user_id")
+        rows = db.rows(_ACCOUNTS.where(principals.c.is_group))
+        return [Group(row.name, tuple(members[row.id])) for row in rows]
+
+
+def _insert(tx: Transaction, name: str, row: dict[str, object]) -> None:
+    if not _NAME.fullmatch(name):
+        raise InvalidInput(
+            f"{name!r} is not a valid name: use up to 63 letters, digits and . @ _ -"
+        )
+    if tx.row(_BY_NAME, name=name):
+        raise AlreadyExists(f"there is already a user or group '{name}'")
+    tx.insert(principals, [row])
+
+
+def _account(db: Reader, name: str, *, is_group: bool) -> Row:
+    row = db.row(_BY_NAME, name=name) if _NAME.fullmatch(name) else None
+    if row is not None and row.id == SIGNED_IN_GROUP_ID:
+        raise InvalidInput(f"'{name}' is the built-in group of all signed-in users")
+    if row is None or row.id <= SYSTEM_ID or row.is_group != is_group:
+        raise NotFound(f"there is no {'group' if is_group else 'user'} '{name}'")
+    return row
+
+
+def _related_names(db: Reader, *, of: str, to: str) -> dict[int, list[str]]:
+    names = defaultdict(list)
+    for owner_id, name in db.rows(
+        select(memberships.c[of], principals.c.name)
+        .join_from(memberships, principals, principals.c.id == memberships.c[to])
+        .order_by(principals.c.name)
+    ):
+        names[owner_id].append(name)
+    return names

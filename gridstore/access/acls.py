@@ -1,0 +1,92 @@
+"""Access control lists. They are immutable and shared: a change of rights points to another."""
+
+import hashlib
+from collections.abc import Mapping
+from typing import Any
+
+from sqlalchemy import ColumnElement, bindparam, exists, select, true
+
+from gridstore.access.model import ANONYMOUS_ID, SYSTEM_ID, Grant, Identity, Level
+from gridstore.catalog.transaction import Reader, Transaction
+from gridstore.errors import InvalidInput
+from gridstore.tables import acl_entries, acls, principals
+
+# The ACL of the program's own stores: administrators read them, and only the program writes.
+SEALED_ACL_ID = 4
+
+Entries = Mapping[int, Level]
+
+_ENTRIES = select(acl_entries.c.principal_id, acl_entries.c.level).where(
+    acl_entries.c.acl_id == bindparam("acl_id")
+)
+_GRANTS = (
+    select(principals.c.name, acl_entries.c.level)
+    .join_from(acl_entries, principals)
+    .where(acl_entries.c.acl_id == bindparam("acl_id"))
+    .order_by(principals.c.name)
+)
+_BY_FINGERPRINT = select(acls.c.id).where(acls.c.fingerprint == bindparam("fingerprint"))
+
+
+def entries(db: Reader, acl_id: int) -> Entries:
+    found: Entries | None = db.memo.get(("acl", acl_id))
+    if found is None:
+        found = {row.principal_id: Level(row.level) for row in db.rows(_ENTRIES, acl_id=acl_id)}
+        db.memo["acl", acl_id] = found
+    return found
+
+
+def grants(db: Reader, acl_id: int) -> list[Grant]:
+    return [Grant(row.name, Level(row.level)) for row in db.rows(_GRANTS, acl_id=acl_id)]
+
+
+def level(db: Reader, who: Identity, acl_id: int) -> Level:
+    if who.is_admin:
+        return Level.READ if acl_id == SEALED_ACL_ID and who.id != SYSTEM_ID else Level.OWN
+    granted = entries(db, acl_id)
+    return max(granted.get(principal, Level.NONE) for principal in who.principal_ids)
+
+
+def is_public(db: Reader, acl_id: int) -> bool:
+    return ANONYMOUS_ID in entries(db, acl_id)
+
+
+def readable_by(who: Identity, acl_column: Any) -> ColumnElement[bool]:
+    """`level(...) >= READ` as a condition, so that lists and counts obey the same rule."""
+    if who.is_admin:
+        return true()
+    return exists().where(
+        acl_entries.c.acl_id == acl_column, acl_entries.c.principal_id.in_(who.principal_ids)
+    )
+
+
+def intern(tx: Transaction, granted: Entries) -> int:
+    """The id of the ACL with exactly these entries, made if there is none yet."""
+    pairs = tuple(sorted((who, int(given)) for who, given in granted.items() if given))
+    acl_id: int | None = tx.memo.get(("acl id", pairs))
+    if acl_id is not None:
+        return acl_id
+    if granted.get(ANONYMOUS_ID, Level.NONE) > Level.READ:
+        raise InvalidInput("anonymous can be given read access only")
+    fingerprint = hashlib.sha256(" ".join(f"{a}:{b}" for a, b in pairs).encode()).hexdigest()
+    acl_id = tx.scalar(_BY_FINGERPRINT, fingerprint=fingerprint)
+    if acl_id is None:
+        acl_id = tx.new_id()
+        tx.insert(acls, [{"id": acl_id, "fingerprint": fingerprint}])
+        tx.insert(
+            acl_entries, [{"acl_id": acl_id, "principal_id": a, "level": b} for a, b in pairs]
+        )
+    tx.memo["acl id", pairs] = acl_id
+    return acl_id
+
+
+def owned_by(tx: Transaction, who: Identity, *, public: bool, inherited: int | None = None) -> int:
+    """The ACL for something new."""
+    granted = {**(entries(tx, inherited) if inherited else {}), who.id: Level.OWN}
+    if public:
+        granted[ANONYMOUS_ID] = Level.READ
+    return intern(tx, granted)
+
+
+def amended(tx: Transaction, acl_id: int, principal_id: int, given: Level) -> int:
+    return intern(tx, {**entries(tx, acl_id), principal_id: given})

@@ -1,0 +1,58 @@
+"""The audit log: who did what, written in the transaction that did it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from sqlalchemy import select
+
+from gridstore.access.model import SYSTEM_ID, Identity
+from gridstore.catalog.database import Catalog, reads
+from gridstore.catalog.transaction import Reader, Transaction
+from gridstore.tables import audit_log
+
+
+@dataclass(frozen=True)
+class AuditEntry:
+    id: int
+    time: int
+    actor: str
+    action: str
+    subject_id: int
+    subject: str
+    detail: str
+
+
+def record(
+    tx: Transaction,
+    who: Identity,
+    action: str,
+    subjects: Iterable[tuple[int, str]],
+    detail: str = "",
+) -> None:
+    """Log one action on each (id, name). The program's own housekeeping is left out."""
+    if who.id == SYSTEM_ID:
+        return
+    shared = {"time": tx.now, "actor": who.name, "action": action, "detail": detail}
+    rows = [
+        {"id": tx.new_id(), "subject_id": subject_id, "subject": subject, **shared}
+        for subject_id, subject in subjects
+    ]
+    tx.insert(audit_log, rows)
+
+
+@dataclass
+class AuditLog:
+    catalog: Catalog
+
+    @reads
+    def entries(
+        self, db: Reader, who: Identity, *, subject_id: int | None, before: int | None, limit: int
+    ) -> list[AuditEntry]:
+        """Newest first."""
+        who.require_admin("read the audit log")
+        query = select(audit_log).order_by(audit_log.c.id.desc()).limit(limit)
+        if subject_id is not None:
+            query = query.where(audit_log.c.subject_id == subject_id)
+        if before is not None:
+            query = query.where(audit_log.c.id < before)
+        return [AuditEntry(*row) for row in db.rows(query)]

@@ -1,0 +1,1 @@
+"""The SQL catalog: connections, transactions and schema versions."""

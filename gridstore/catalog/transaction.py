@@ -1,0 +1,157 @@
+"""What a service holds while it reads or writes the catalog."""
+
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from functools import cache
+from operator import itemgetter
+from typing import Any
+
+from sqlalchemy import Connection, Executable, Select, Table, bindparam, select
+from sqlalchemy.dialects import postgresql, sqlite
+
+from gridstore import timestamps
+from gridstore.batching import BATCH_SIZE, batched
+from gridstore.tables import counters
+
+Row = Any
+Values = Mapping[str, object]
+
+# Write `column.in_(KEYS)`, and run the statement with `rows_for` or `execute_for`.
+KEYS: Any = bindparam("keys", expanding=True)
+
+_COUNTERS = select(counters).where(counters.c.name.in_(("id", "clock")))
+_SET_COUNTER = (
+    counters.update().where(counters.c.name == bindparam("counter")).values(value=bindparam("to"))
+)
+_FIRST_FREE_ID = 100  # lower ids are constants in the code
+
+
+class Reader:
+    """One consistent view of the catalog."""
+
+    def __init__(self, connection: Connection) -> None:
+        self.connection = connection
+        # For lookups that cannot change while the view lasts.
+        self.memo: dict[object, Any] = {}
+
+    def rows(self, statement: Executable, **parameters: object) -> Sequence[Row]:
+        return self.connection.execute(statement, parameters).all()
+
+    def row(self, statement: Executable, **parameters: object) -> Row | None:
+        return self.connection.execute(statement, parameters).first()
+
+    def scalar(self, statement: Executable, **parameters: object) -> Any:
+        return self.connection.scalar(statement, parameters)
+
+    def rows_for(self, statement: Executable, keys: Iterable[object], **more: object) -> list[Row]:
+        """Run a statement that uses KEYS, for any number of keys."""
+        return [row for some in batched(keys) for row in self.rows(statement, keys=some, **more)]
+
+    def pages(self, statement: Select[Any], key: Any) -> Iterator[Sequence[Row]]:
+        """All rows in the order of a unique column, which the statement must select."""
+        ordered = statement.order_by(key).limit(BATCH_SIZE)
+        page = self.rows(ordered)
+        while page:
+            yield page
+            if len(page) < BATCH_SIZE:
+                return
+            page = self.rows(ordered.where(key > page[-1]._mapping[key]))
+
+
+class Sequences:
+    """The id counter and the clock, read once and saved once for a whole commit."""
+
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+        self._values: dict[str, int] = {}
+
+    def take_ids(self, count: int) -> range:
+        first = self._load()["id"]
+        self._values["id"] += count
+        return range(first, first + count)
+
+    def tick(self) -> int:
+        """A time later than every one before it, even if the wall clock was set back."""
+        self._values["clock"] = max(timestamps.now(), self._load()["clock"] + 1)
+        return self._values["clock"]
+
+    def last_tick(self) -> int:
+        return self._load()["clock"]
+
+    def save(self) -> None:
+        if self._values:
+            changes = [{"counter": name, "to": value} for name, value in self._values.items()]
+            self._connection.execute(_SET_COUNTER, changes)
+
+    def start(self) -> None:
+        """Give a new catalog its counters."""
+        if not self._load():
+            initial = [{"name": "id", "value": _FIRST_FREE_ID}, {"name": "clock", "value": 0}]
+            self._connection.execute(counters.insert(), initial)
+
+    def _load(self) -> dict[str, int]:
+        if not self._values:
+            self._values.update(
+                (row.name, row.value) for row in self._connection.execute(_COUNTERS)
+            )
+        return self._values
+
+
+class Transaction(Reader):
+    """One unit of work: all of it is committed, or none."""
+
+    def __init__(self, connection: Connection, sequences: Sequences) -> None:
+        super().__init__(connection)
+        self._sequences = sequences
+        self._now: int | None = None
+
+    @property
+    def now(self) -> int:
+        """The one time that every change of this unit carries."""
+        if self._now is None:
+            self._now = self._sequences.tick()
+        return self._now
+
+    def new_id(self) -> int:
+        return self._sequences.take_ids(1)[0]
+
+    def execute(self, statement: Executable, **parameters: object) -> int:
+        """Return the number of rows changed."""
+        return self.connection.execute(statement, parameters).rowcount
+
+    def execute_for(self, statement: Executable, keys: Iterable[object], **more: object) -> None:
+        for some in batched(keys):
+            self.execute(statement, keys=some, **more)
+
+    def execute_many(self, statement: Executable, parameters: Sequence[Values]) -> None:
+        if parameters:
+            self.connection.execute(statement, parameters)
+
+    def insert(self, table: Table, rows: Sequence[Values], on_conflict: str = "") -> None:
+        """Insert rows that all have the same keys, of which there are at least two.
+
+        The rows go straight to the driver: Core's handling of each parameter costs more than
+        SQLite's work does.
+        """
+        if rows:
+            sql, as_tuple = _insertion(table, tuple(rows[0]), self.connection.dialect.name)
+            self.connection.exec_driver_sql(sql + on_conflict, list(map(as_tuple, rows)))
+
+    def delete(self, column: Any, keys: Collection[object]) -> None:
+        """Delete the rows of the column's table in which it holds one of the keys."""
+        self.execute_for(_deletion(column), keys)
+
+
+@cache
+def _insertion(
+    table: Table, columns: tuple[str, ...], dialect_name: str
+) -> tuple[str, Callable[[Values], Any]]:
+    backend: Any = sqlite if dialect_name == "sqlite" else postgresql
+    dialect = backend.dialect(paramstyle="qmark" if backend is sqlite else "format")
+    compiled = table.insert().inline().compile(dialect=dialect, column_keys=list(columns))
+    return str(compiled), itemgetter(*compiled.positiontup or ())
+
+
+@cache
+def _deletion(column: Any) -> Executable:
+    statement: Executable = column.table.delete().where(column.in_(KEYS))
+    return statement

@@ -1,0 +1,21 @@
+"""What a consistency check reports as it goes."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Finding:
+    subject: str
+    message: str
+    is_problem: bool = True
+
+
+@dataclass(frozen=True)
+class Checked:
+    """So many more things of one kind have been looked at."""
+
+    kind: str
+    count: int
+
+
+Observation = Finding | Checked

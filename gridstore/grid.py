@@ -1,0 +1,55 @@
+"""The grid's services, assembled."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from gridstore.access.accounts import Accounts
+from gridstore.access.signin import SignIn
+from gridstore.audit import AuditLog
+from gridstore.catalog.database import Catalog
+from gridstore.jobs.outbox import Outbox
+from gridstore.jobs.worker import Handler
+from gridstore.paths import PathLimits
+from gridstore.resources.filesystem import Layout
+from gridstore.resources.inspection import VaultInspection
+from gridstore.resources.storage import RECLAIM_JOB, Storage
+from gridstore.tree.avus import Avus
+from gridstore.tree.browsing import Browsing
+from gridstore.tree.events import Events
+from gridstore.tree.moves import Moves
+from gridstore.tree.sharing import Sharing
+from gridstore.tree.trash import Trash
+from gridstore.tree.uploads import Uploads
+from gridstore.tree.zone import Zone
+
+
+@dataclass(frozen=True)
+class GridOptions:
+    home: Path
+    zone: str = "fonds"
+    default_resource: str = "local"
+    vault_layout: Layout = "graft"
+    sweep_after_seconds: float = 86_400
+    limits: PathLimits = field(default_factory=PathLimits)
+
+
+class Grid:
+    def __init__(self, catalog: Catalog, options: GridOptions) -> None:
+        self.catalog = catalog
+        self.zone = Zone(options.zone)
+        self.events = Events()
+        self.storage = Storage(
+            catalog, options.home, options.default_resource, options.vault_layout
+        )
+        self.vaults = VaultInspection(self.storage, options.sweep_after_seconds)
+        self.accounts = Accounts(catalog, self.zone.add_home)
+        self.sign_in = SignIn(catalog)
+        self.audit_log = AuditLog(catalog)
+        self.outbox = Outbox(catalog)
+        self.browsing = Browsing(catalog, self.storage)
+        self.sharing = Sharing(catalog, self.events)
+        self.avus = Avus(catalog, self.events)
+        self.uploads = Uploads(catalog, self.storage, self.events, self.sharing, options.limits)
+        self.moves = Moves(catalog, self.events, self.avus, options.limits)
+        self.trash = Trash(catalog, self.events, self.moves)
+        self.job_handlers = [Handler(RECLAIM_JOB, self.storage.reclaim)]

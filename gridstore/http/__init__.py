@@ -1,0 +1,1 @@
+"""What all HTTP adapters share: callers, request bodies and downloads."""

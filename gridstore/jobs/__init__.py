@@ -1,0 +1,1 @@
+"""The outbox of background work, and the worker that empties it."""

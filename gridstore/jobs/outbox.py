@@ -1,0 +1,146 @@
+"""Background work, recorded in the transaction that makes it necessary.
+
+A job says only that a subject needs attention, and its handler works from the present state. So
+repeats coalesce, order cannot go wrong, and running a job twice does no harm.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from sqlalchemy import bindparam, case, func, select
+
+from gridstore import timestamps
+from gridstore.access.model import Identity
+from gridstore.catalog.database import Catalog, reads, writes
+from gridstore.catalog.transaction import KEYS, Reader, Transaction
+from gridstore.tables import jobs
+
+ATTEMPTS_BEFORE_PARKING = 8
+_LONGEST_BACK_OFF_MS = 300_000
+_LONGEST_POSTPONEMENT_MS = 60_000
+
+# A delayed job is put off while its subject keeps changing, but not for ever.
+_COALESCE = f""" ON CONFLICT (kind, subject_id) DO UPDATE SET
+    generation = excluded.generation, attempts = 0, error = NULL,
+    due = CASE WHEN excluded.due < jobs.queued + {_LONGEST_POSTPONEMENT_MS}
+          THEN excluded.due ELSE jobs.queued + {_LONGEST_POSTPONEMENT_MS} END"""
+
+_OF_KIND = jobs.c.kind == bindparam("of_kind")
+_DUE = (
+    select(jobs.c.subject_id, jobs.c.generation, jobs.c.attempts)
+    .where(_OF_KIND, jobs.c.due <= bindparam("now"))
+    .order_by(jobs.c.due)
+    .limit(bindparam("limit"))
+)
+_AMONG = (_OF_KIND, jobs.c.subject_id.in_(KEYS))
+_AS_TAKEN = (*_AMONG, jobs.c.generation <= bindparam("taken"))
+_IS_POSTPONED = (jobs.c.attempts == 0, jobs.c.due > bindparam("now"))
+_BACKLOG = select(
+    func.count(case((jobs.c.attempts == 0, 1))),
+    func.count(case((jobs.c.attempts > 0, jobs.c.due))),
+    func.count(case((jobs.c.due.is_(None), 1))),
+)
+
+
+@dataclass(frozen=True)
+class Job:
+    subject_id: int
+    generation: int
+    attempts: int
+
+
+@dataclass(frozen=True)
+class Backlog:
+    waiting: int
+    retrying: int
+    parked: int
+
+
+@dataclass(frozen=True)
+class FailedJob:
+    kind: str
+    subject_id: int
+    attempts: int
+    error: str
+    is_parked: bool
+
+
+def enqueue(tx: Transaction, kind: str, subject_ids: Iterable[int], delay_ms: int = 0) -> None:
+    now = timestamps.now()
+    shared = {"kind": kind, "generation": tx.now, "queued": now, "due": now + delay_ms}
+    rows = [{"subject_id": subject, "attempts": 0, **shared} for subject in subject_ids]
+    tx.insert(jobs, rows, on_conflict=_COALESCE)
+
+
+def pending(db: Reader, kind: str, subject_ids: Iterable[int]) -> set[int]:
+    query = select(jobs.c.subject_id).where(*_AMONG)
+    return {row.subject_id for row in db.rows_for(query, subject_ids, of_kind=kind)}
+
+
+def any_pending(db: Reader, kind: str) -> bool:
+    return db.row(select(jobs.c.kind).where(_OF_KIND).limit(1), of_kind=kind) is not None
+
+
+@dataclass
+class Outbox:
+    catalog: Catalog
+
+    @reads
+    def due(self, db: Reader, kind: str, limit: int) -> list[Job]:
+        return [Job(*row) for row in db.rows(_DUE, of_kind=kind, now=timestamps.now(), limit=limit)]
+
+    @writes
+    def complete(self, tx: Transaction, kind: str, done: Sequence[Job]) -> None:
+        """A job that was queued again while it ran has a later generation, and stays."""
+        subjects = [job.subject_id for job in done]
+        taken = max(job.generation for job in done)
+        tx.execute_for(jobs.delete().where(*_AS_TAKEN), subjects, of_kind=kind, taken=taken)
+        requeued = jobs.update().where(*_AMONG).values(queued=timestamps.now())
+        tx.execute_for(requeued, subjects, of_kind=kind)
+
+    @writes
+    def fail(
+        self, tx: Transaction, kind: str, failed: Sequence[Job], error: str, *, may_park: bool
+    ) -> None:
+        attempts = min(job.attempts for job in failed) + 1
+        due: int | None = timestamps.now() + min(500 << min(attempts, 20), _LONGEST_BACK_OFF_MS)
+        if may_park and attempts >= ATTEMPTS_BEFORE_PARKING:
+            due = None
+        tx.execute_for(
+            jobs.update().where(*_AS_TAKEN).values(attempts=attempts, error=error, due=due),
+            [job.subject_id for job in failed],
+            of_kind=kind,
+            taken=max(job.generation for job in failed),
+        )
+
+    def hurry(self) -> None:
+        """Make due what was only put off to coalesce."""
+        now = timestamps.now()
+        with self.catalog.read() as db:
+            if db.row(select(jobs.c.kind).where(*_IS_POSTPONED).limit(1), now=now) is None:
+                return
+        hasten = jobs.update().where(*_IS_POSTPONED).values(due=now)
+        self.catalog.write(lambda tx: tx.execute(hasten, now=now))
+
+    @reads
+    def has_untried(self, db: Reader) -> bool:
+        return db.row(select(jobs.c.kind).where(jobs.c.attempts == 0).limit(1)) is not None
+
+    @reads
+    def backlog(self, db: Reader, who: Identity) -> Backlog:
+        who.require_signed_in("see the backlog")
+        return Backlog(*db.rows(_BACKLOG)[0])
+
+    @reads
+    def failures(self, db: Reader, who: Identity, limit: int) -> list[FailedJob]:
+        who.require_admin("see failed jobs")
+        return [
+            FailedJob(row.kind, row.subject_id, row.attempts, row.error, row.due is None)
+            for row in db.rows(select(jobs).where(jobs.c.attempts > 0).limit(limit))
+        ]
+
+    @writes
+    def retry(self, tx: Transaction, who: Identity) -> int:
+        who.require_admin("retry jobs")
+        afresh = jobs.update().values(attempts=0, error=None, due=timestamps.now())
+        return tx.execute(afresh.where(jobs.c.attempts > 0))

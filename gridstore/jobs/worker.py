@@ -1,0 +1,60 @@
+"""Runs the outbox's jobs in batches. One bad job never holds up the rest."""
+
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from gridstore import paths
+from gridstore.errors import FondsError, Unavailable
+from gridstore.jobs.leases import Leases
+from gridstore.jobs.outbox import Job, Outbox
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Handler:
+    kind: str
+    run: Callable[[Sequence[int]], None]
+    batch_size: int = 500
+    # Kinds that must not run at the same time name the same lease.
+    lease: str | None = None
+
+
+@dataclass
+class Worker:
+    outbox: Outbox
+    leases: Leases
+    handlers: Sequence[Handler]
+
+    def work_once(self) -> bool:
+        """Run one batch of each kind that is due and not leased. Return whether there was any."""
+        worked = False
+        for handler in self.handlers:
+            if not self.outbox.due(handler.kind, 1):
+                continue
+            with self.leases.hold(handler.lease or handler.kind) as is_ours:
+                if is_ours and (batch := self.outbox.due(handler.kind, handler.batch_size)):
+                    self._attempt(handler, batch)
+                    worked = True
+        return worked
+
+    def _attempt(self, handler: Handler, batch: Sequence[Job]) -> None:
+        try:
+            handler.run([job.subject_id for job in batch])
+        except Unavailable as error:
+            # An outage is no job's fault, so none is parked for it.
+            log.warning("%s jobs must wait: %s", handler.kind, error)
+            self.outbox.fail(handler.kind, batch, str(error), may_park=False)
+        except Exception as error:
+            if len(batch) > 1:
+                middle = len(batch) // 2
+                self._attempt(handler, batch[:middle])
+                self._attempt(handler, batch[middle:])
+                return
+            is_expected = isinstance(error, FondsError)
+            cause = paths.printable(str(error) if is_expected else repr(error))
+            log.warning("a %s job failed: %s", handler.kind, cause, exc_info=not is_expected)
+            self.outbox.fail(handler.kind, batch, cause, may_park=True)
+        else:
+            self.outbox.complete(handler.kind, batch)

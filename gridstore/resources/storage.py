@@ -1,0 +1,115 @@
+"""The site's resources, and the replicas on them."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+
+from sqlalchemy import exists, select
+
+from gridstore.access.model import Identity
+from gridstore.catalog.database import Catalog, reads, writes
+from gridstore.catalog.transaction import KEYS, Reader, Transaction
+from gridstore.errors import Conflict, InvalidInput
+from gridstore.resources import durability
+from gridstore.resources.content import StoredContent
+from gridstore.resources.filesystem import LOST_AND_FOUND, FilesystemResource, Layout
+from gridstore.resources.model import GOOD, Replica, Resource
+from gridstore.resources.staging import Staging
+from gridstore.tables import contents, replicas, resources, versions
+
+RECLAIM_JOB = "reclaim"
+
+_REPLICAS = select(replicas).where(replicas.c.content_id.in_(KEYS))
+_GOOD_COPIES = (
+    select(
+        contents.c.id, contents.c.size, contents.c.sha256, replicas.c.resource_id, replicas.c.path
+    )
+    .outerjoin_from(
+        contents, replicas, (replicas.c.content_id == contents.c.id) & (replicas.c.status == GOOD)
+    )
+    .where(contents.c.id.in_(KEYS))
+)
+_UNUSED = select(contents.c.id).where(
+    contents.c.id.in_(KEYS), ~exists().where(versions.c.content_id == contents.c.id)
+)
+
+
+class Storage:
+    def __init__(self, catalog: Catalog, home: Path, default_resource: str, layout: Layout) -> None:
+        self.catalog = catalog
+        self._home = home
+        self._layout: Layout = layout
+        self.names: dict[int, str] = {}
+        self.resources: dict[int, Resource] = {}
+        self._load()
+        if not self.resources:
+            self._add_first(default_resource)
+            self._load()
+        by_name = {name: resource_id for resource_id, name in self.names.items()}
+        if default_resource not in by_name:
+            known = ", ".join(by_name)
+            raise InvalidInput(f"there is no resource '{default_resource}'; this site has {known}")
+        self._default_id = by_name[default_resource]
+
+    def locations(self, who: Identity) -> dict[str, str]:
+        who.require_admin("list the resources")
+        return {name: self.resources[each].locate("") for each, name in self.names.items()}
+
+    def staging(self) -> Staging:
+        return Staging(self.catalog, self._default_id, self.resources[self._default_id])
+
+    @reads
+    def contents(self, db: Reader, names: Mapping[int, str]) -> dict[int, StoredContent]:
+        """Look up contents by id. The names are for error messages."""
+        found: dict[int, StoredContent] = {}
+        copies: dict[int, list[tuple[Resource, str]]] = defaultdict(list)
+        for content_id, size, sha256, resource_id, path in db.rows_for(_GOOD_COPIES, names):
+            if path is not None:
+                copies[content_id].append((self.resources[resource_id], path))
+            found[content_id] = StoredContent(names[content_id], size, sha256, copies[content_id])
+        return found
+
+    @reads
+    def replicas(self, db: Reader, content_ids: Iterable[int]) -> dict[int, list[Replica]]:
+        found = defaultdict(list)
+        for row in db.rows_for(_REPLICAS, content_ids):
+            location = self.resources[row.resource_id].locate(row.path)
+            found[row.content_id].append(Replica(self.names[row.resource_id], location, row.status))
+        return found
+
+    def reclaim(self, content_ids: Sequence[int]) -> None:
+        """Delete bytes that no version holds. Nothing can come to hold them again."""
+        with self.catalog.read() as db:
+            unused = [row.id for row in db.rows_for(_UNUSED, content_ids)]
+            doomed = db.rows_for(_REPLICAS, unused)
+        for resource_id, resource in self.resources.items():
+            resource.delete([row.path for row in doomed if row.resource_id == resource_id])
+        self._forget(unused)
+
+    @writes
+    def _forget(self, tx: Transaction, content_ids: Sequence[int]) -> None:
+        tx.delete(replicas.c.content_id, content_ids)
+        tx.delete(contents.c.id, content_ids)
+
+    @reads
+    def _load(self, db: Reader) -> None:
+        for row in db.rows(select(resources)):
+            self.names[row.id] = row.name
+            root = self._home / row.location
+            self.resources[row.id] = FilesystemResource(row.name, root, self._layout)
+
+    @writes
+    def _add_first(self, tx: Transaction, name: str) -> None:
+        if tx.row(select(resources)) is None:
+            # Relative, so that a home can be moved or restored elsewhere.
+            location = "vault"
+            vault = self._home / location
+            vault.mkdir(mode=0o700, exist_ok=True)
+            if any(entry.name != LOST_AND_FOUND for entry in vault.iterdir()):
+                raise Conflict(
+                    f"{vault} holds files, but the catalog is empty: restore the catalog, or check "
+                    "the setting database_url"
+                )
+            durability.sync_path(self._home)
+            row = {"id": tx.new_id(), "name": name, "kind": "filesystem", "location": location}
+            tx.insert(resources, [row])

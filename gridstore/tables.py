@@ -1,0 +1,200 @@
+"""The grid's tables. Times are in milliseconds; all ids come from one counter."""
+
+from pathlib import Path
+
+from sqlalchemy import (
+    Boolean,
+    Column,
+    ForeignKey,
+    Index,
+    Integer,
+    Table,
+    Text,
+    UniqueConstraint,
+    text,
+)
+
+from gridstore.catalog.columns import Long, SortedText, new_metadata
+from gridstore.catalog.schema import Schema
+
+metadata = new_metadata()
+
+SCHEMA = Schema("gridstore", metadata, Path(__file__).with_name("migrations"), head="0001")
+
+counters = Table(
+    "counters",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("value", Long, nullable=False),
+)
+
+principals = Table(
+    "principals",
+    metadata,
+    Column("id", Long, primary_key=True, autoincrement=False),
+    Column("name", SortedText, nullable=False, unique=True),
+    Column("is_group", Boolean, nullable=False),
+    Column("is_admin", Boolean, nullable=False),
+    Column("is_disabled", Boolean, nullable=False),
+    Column("password_hash", Text),
+)
+
+memberships = Table(
+    "memberships",
+    metadata,
+    Column("user_id", ForeignKey("principals.id"), primary_key=True),
+    Column("group_id", ForeignKey("principals.id"), primary_key=True, index=True),
+)
+
+tokens = Table(
+    "tokens",
+    metadata,
+    Column("id", Long, primary_key=True, autoincrement=False),
+    Column("user_id", ForeignKey("principals.id"), nullable=False, index=True),
+    Column("label", Text, nullable=False),
+    Column("digest", Text, nullable=False, unique=True),
+    Column("created", Long, nullable=False),
+    Column("expires", Long),
+)
+
+# An ACL never changes, so everything with the same rights shares one row.
+acls = Table(
+    "acls",
+    metadata,
+    Column("id", Long, primary_key=True, autoincrement=False),
+    Column("fingerprint", Text, nullable=False, unique=True),
+)
+
+acl_entries = Table(
+    "acl_entries",
+    metadata,
+    Column("acl_id", ForeignKey("acls.id"), primary_key=True),
+    Column("principal_id", ForeignKey("principals.id"), primary_key=True),
+    Column("level", Integer, nullable=False),
+    sqlite_with_rowid=False,
+)
+
+# Collections and data objects. Only collections hold a path, so a move rewrites no file's row.
+nodes = Table(
+    "nodes",
+    metadata,
+    Column("id", Long, primary_key=True, autoincrement=False),
+    Column("parent_id", ForeignKey("nodes.id")),
+    Column("name", Text, nullable=False),
+    Column("name_key", SortedText, nullable=False),
+    Column("path", Text),
+    Column("path_key", SortedText),
+    Column("owner_id", ForeignKey("principals.id"), nullable=False),
+    Column("acl_id", ForeignKey("acls.id"), nullable=False),
+    Column("inherits", Boolean, nullable=False),
+    Column("is_pinned", Boolean, nullable=False),
+    Column("created", Long, nullable=False),
+    Column("modified", Long, nullable=False),
+    Column("revision", Long, nullable=False),
+    Column("version", Integer),
+    UniqueConstraint("parent_id", "name_key"),
+    Index(
+        "ix_nodes_path_key",
+        "path_key",
+        unique=True,
+        sqlite_where=text("path_key IS NOT NULL"),
+        postgresql_where=text("path_key IS NOT NULL"),
+    ),
+)
+
+# Bytes, apart from the versions that hold them, so that a copy can share them.
+contents = Table(
+    "contents",
+    metadata,
+    Column("id", Long, primary_key=True, autoincrement=False),
+    Column("size", Long, nullable=False),
+    Column("sha256", Text, nullable=False),
+)
+
+versions = Table(
+    "versions",
+    metadata,
+    Column("node_id", ForeignKey("nodes.id"), primary_key=True),
+    Column("number", Integer, primary_key=True, autoincrement=False),
+    Column("content_id", ForeignKey("contents.id"), nullable=False, index=True),
+    Column("media_type", Text, nullable=False),
+    Column("creator_id", ForeignKey("principals.id"), nullable=False),
+    Column("created", Long, nullable=False),
+    sqlite_with_rowid=False,
+)
+
+resources = Table(
+    "resources",
+    metadata,
+    Column("id", Long, primary_key=True, autoincrement=False),
+    Column("name", Text, nullable=False, unique=True),
+    Column("kind", Text, nullable=False),
+    Column("location", Text, nullable=False),
+)
+
+replicas = Table(
+    "replicas",
+    metadata,
+    Column("content_id", ForeignKey("contents.id"), primary_key=True),
+    Column("resource_id", ForeignKey("resources.id"), primary_key=True),
+    Column("path", SortedText, nullable=False),
+    Column("status", Text, nullable=False),
+    UniqueConstraint("resource_id", "path"),
+    sqlite_with_rowid=False,
+)
+
+avus = Table(
+    "avus",
+    metadata,
+    Column("node_id", ForeignKey("nodes.id"), primary_key=True),
+    Column("attribute", SortedText, primary_key=True),
+    Column("value", SortedText, primary_key=True),
+    Column("unit", SortedText, primary_key=True),
+    Index(None, "attribute", "value"),
+    sqlite_with_rowid=False,
+)
+
+# Each entry is a parentless collection that holds the one thing that was removed.
+trash = Table(
+    "trash",
+    metadata,
+    Column("id", ForeignKey("nodes.id"), primary_key=True),
+    Column("original_path", Text, nullable=False),
+    Column("remover_id", ForeignKey("principals.id"), nullable=False),
+    Column("removed", Long, nullable=False),
+)
+
+# No foreign keys: the log outlives what it describes.
+audit_log = Table(
+    "audit_log",
+    metadata,
+    Column("id", Long, primary_key=True, autoincrement=False),
+    Column("time", Long, nullable=False),
+    Column("actor", Text, nullable=False),
+    Column("action", Text, nullable=False),
+    Column("subject_id", Long, nullable=False, index=True),
+    Column("subject", Text, nullable=False),
+    Column("detail", Text, nullable=False),
+)
+
+jobs = Table(
+    "jobs",
+    metadata,
+    Column("kind", Text, primary_key=True),
+    Column("subject_id", Long, primary_key=True, autoincrement=False),
+    Column("generation", Long, nullable=False),
+    Column("queued", Long, nullable=False),
+    Column("due", Long),  # null while parked
+    Column("attempts", Integer, nullable=False),
+    Column("error", Text),
+    Index(None, "kind", "due"),
+    sqlite_with_rowid=False,
+)
+
+leases = Table(
+    "leases",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("holder", Text, nullable=False),
+    Column("expires", Long, nullable=False),
+)

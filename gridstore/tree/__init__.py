@@ -1,0 +1,1 @@
+"""Collections and data objects, and every way to change them."""

@@ -1,0 +1,101 @@
+"""Metadata as attribute, value and unit. It stays with a node through overwrites and moves."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from sqlalchemy import select
+
+from gridstore import audit, paths
+from gridstore.access.model import Identity, Level
+from gridstore.catalog.database import Catalog, writes
+from gridstore.catalog.transaction import KEYS, Reader, Transaction, Values
+from gridstore.errors import InvalidInput, NotFound, PermissionDenied, TooLarge
+from gridstore.tables import avus, nodes
+from gridstore.tree import permissions
+from gridstore.tree.events import Change, Events
+from gridstore.tree.model import Avu
+
+# An AVU is an index key, and PostgreSQL's hold about 2,700 bytes.
+LONGEST_AVU_BYTES = 2600
+
+_OF_NODES = select(avus).where(avus.c.node_id.in_(KEYS)).order_by(*avus.primary_key)
+_KEEP_EXISTING = " ON CONFLICT DO NOTHING"
+
+
+def of_nodes(db: Reader, node_ids: Iterable[int]) -> dict[int, list[Avu]]:
+    found = defaultdict(list)
+    for node_id, *avu in db.rows_for(_OF_NODES, node_ids):
+        found[node_id].append(Avu(*avu))
+    return found
+
+
+@dataclass
+class Avus:
+    catalog: Catalog
+    events: Events
+    # Attributes that a subscriber keeps. Users cannot change them, and copies do not get them.
+    reserved: set[str] = field(default_factory=set)
+
+    @writes
+    def change(
+        self,
+        tx: Transaction,
+        who: Identity,
+        path: str,
+        *,
+        clear: Sequence[str] = (),
+        remove: Sequence[Avu] = (),
+        add: Sequence[Avu] = (),
+        revision: int | None = None,
+    ) -> None:
+        """Clear whole attributes, remove single AVUs, then add; all of it or none."""
+        node = permissions.find(tx, who, path, Level.WRITE)
+        permissions.require_revision(node, path, revision)
+        for avu in (*(Avu(attribute, "-") for attribute in clear), *remove, *add):
+            self._validate(avu)
+        of_node = avus.delete().where(avus.c.node_id == node.id)
+        tx.execute_for(of_node.where(avus.c.attribute.in_(KEYS)), clear)
+        for avu in remove:
+            if not tx.execute(of_node.filter_by(**avu._asdict())):
+                raise NotFound(f"{node.path} has no AVU {' '.join(avu).strip()}")
+        tx.insert(avus, [_row(node.id, avu) for avu in add], on_conflict=_KEEP_EXISTING)
+        tx.execute(nodes.update().where(nodes.c.id == node.id), revision=node.revision + 1)
+        steps = [f"clear {attribute}" for attribute in clear]
+        steps += [f"remove {avu.attribute}={avu.value}" for avu in remove]
+        steps += [f"add {avu.attribute}={avu.value}" for avu in add]
+        audit.record(tx, who, "meta", [(node.id, node.path)], "; ".join(steps))
+        self.events.announce(tx, who, Change.METADATA_CHANGED, [node])
+
+    def copy(self, tx: Transaction, targets: Mapping[int, int]) -> None:
+        """Give each target the AVUs of the source that it is listed under."""
+        rows = [
+            _row(targets[source_id], avu)
+            for source_id, found in of_nodes(tx, targets).items()
+            for avu in found
+            if avu.attribute not in self.reserved
+        ]
+        tx.insert(avus, rows, on_conflict=_KEEP_EXISTING)
+
+    def clear_reserved(self, tx: Transaction, node_ids: Iterable[int]) -> None:
+        # Comparing an expression keeps the planner off the attribute's index, which spans the site.
+        is_reserved = (avus.c.attribute + "").in_(self.reserved)
+        tx.execute_for(avus.delete().where(avus.c.node_id.in_(KEYS), is_reserved), node_ids)
+
+    def add_reserved(self, tx: Transaction, entries: Iterable[tuple[int, Avu]]) -> None:
+        tx.insert(avus, [_row(node_id, avu) for node_id, avu in entries])
+
+    def _validate(self, avu: Avu) -> None:
+        if avu.attribute in self.reserved:
+            raise PermissionDenied(f"the attribute {avu.attribute} is kept by fonds itself")
+        if not (avu.attribute and avu.value):
+            raise InvalidInput("an AVU needs an attribute and a value")
+        paths.check_text(avu.attribute, "the attribute")
+        paths.check_text(" ".join(avu.value.split()), "the value")
+        paths.check_text(avu.unit, "the unit")
+        if len("".join(avu).encode()) > LONGEST_AVU_BYTES:
+            raise TooLarge(f"the AVU {avu.attribute[:40]} is longer than {LONGEST_AVU_BYTES} bytes")
+
+
+def _row(node_id: int, avu: Avu) -> Values:
+    return {"node_id": node_id, "attribute": avu.attribute, "value": avu.value, "unit": avu.unit}

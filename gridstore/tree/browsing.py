@@ -1,0 +1,103 @@
+"""Reading the tree: what is there, and its bytes."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from sqlalchemy import select
+
+from gridstore import paths
+from gridstore.access import acls
+from gridstore.access.model import Grant, Identity, Level
+from gridstore.catalog.database import Catalog, reads
+from gridstore.catalog.transaction import Reader
+from gridstore.errors import NotFound
+from gridstore.resources.content import StoredContent
+from gridstore.resources.model import Replica
+from gridstore.resources.storage import Storage
+from gridstore.tables import nodes, principals
+from gridstore.tree import avus, lookup, permissions
+from gridstore.tree.model import Avu, Node, Version
+
+
+@dataclass(frozen=True)
+class Details:
+    node: Node
+    owner: str
+    grants: Sequence[Grant]
+    avus: Sequence[Avu]
+    versions: Sequence[Version]
+    replicas: Sequence[Replica]
+
+
+@dataclass
+class Browsing:
+    catalog: Catalog
+    storage: Storage
+
+    @reads
+    def find(self, db: Reader, who: Identity, path: str) -> Node:
+        return permissions.find(db, who, path)
+
+    @reads
+    def find_many(self, db: Reader, who: Identity, wanted: Iterable[str]) -> dict[str, Node]:
+        """Those that exist and are readable, by path key."""
+        found = lookup.by_paths(db, map(paths.parse, wanted))
+        return {
+            k: node for k, node in found.items() if permissions.allows(db, who, node, Level.READ)
+        }
+
+    @reads
+    def children(
+        self, db: Reader, who: Identity, path: str, *, after: str, limit: int
+    ) -> list[Node]:
+        """The readable entries of a collection, by name, from the one that follows `after`."""
+        parent = permissions.find(db, who, path)
+        paths.check_text(after, "the name")
+        query = lookup.NODES.where(
+            nodes.c.parent_id == parent.id,
+            nodes.c.name_key > paths.key(after),
+            acls.readable_by(who, nodes.c.acl_id),
+        )
+        return [
+            lookup.to_node(row) for row in db.rows(query.order_by(nodes.c.name_key).limit(limit))
+        ]
+
+    @reads
+    def public_among(self, db: Reader, acl_ids: Iterable[int]) -> set[int]:
+        return {acl_id for acl_id in set(acl_ids) if acls.is_public(db, acl_id)}
+
+    @reads
+    def details(self, db: Reader, who: Identity, path: str) -> Details:
+        """Who else has access, and where the bytes lie, are not for passers-by."""
+        node = permissions.find(db, who, path)
+        is_insider = permissions.allows(db, who, node, Level.WRITE) or who.is_admin
+        replicas = self.storage.replicas([node.content_id])[node.content_id]
+        return Details(
+            node,
+            db.scalar(select(principals.c.name).where(principals.c.id == node.owner_id)),
+            acls.grants(db, node.acl_id) if is_insider else [],
+            avus.of_nodes(db, [node.id])[node.id],
+            lookup.versions_of(db, [node.id])[node.id],
+            replicas if is_insider else [],
+        )
+
+    @reads
+    def open(
+        self, db: Reader, who: Identity, path: str, number: int | None = None
+    ) -> tuple[Node, StoredContent]:
+        """A file as it was at one version; by default the current one."""
+        node = permissions.find_file(db, who, path)
+        if number is not None and number != node.version:
+            history = {each.number: each for each in lookup.versions_of(db, [node.id])[node.id]}
+            if number not in history:
+                raise NotFound(f"{node.path} has no version {number}")
+            old = history[number]
+            node = node._replace(
+                version=number,
+                modified=old.created,
+                content_id=old.content_id,
+                size=old.size,
+                sha256=old.sha256,
+                media_type=old.media_type,
+            )
+        return node, self.storage.contents({node.content_id: node.path})[node.content_id]

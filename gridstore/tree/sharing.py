@@ -1,0 +1,97 @@
+"""Changing who has access."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from gridstore import audit
+from gridstore.access import accounts, acls
+from gridstore.access.model import ANONYMOUS_ID, Identity, Level
+from gridstore.catalog.database import Catalog, writes
+from gridstore.catalog.transaction import KEYS, Reader, Transaction
+from gridstore.errors import InvalidInput
+from gridstore.tables import nodes
+from gridstore.tree import lookup, permissions
+from gridstore.tree.events import Change, Events
+from gridstore.tree.model import Node
+
+_REVISE = nodes.update().where(nodes.c.id.in_(KEYS)).values(revision=nodes.c.revision + 1)
+
+
+def may_publish(db: Reader, who: Identity, node: Node) -> bool:
+    return acls.is_public(db, node.acl_id) or permissions.allows(db, who, node, Level.OWN)
+
+
+@dataclass
+class Sharing:
+    catalog: Catalog
+    events: Events
+
+    @writes
+    def grant(
+        self,
+        tx: Transaction,
+        who: Identity,
+        path: str,
+        principal: str,
+        level: Level,
+        *,
+        recursive: bool = False,
+    ) -> None:
+        """Set one user's or group's level; NONE takes their entry away."""
+        batches = _owned(tx, who, path, recursive)
+        principal_id = accounts.principal_id(tx, principal)
+        for batch in batches:
+            self._amend(tx, who, batch, principal_id, level, principal)
+
+    @writes
+    def set_inheritance(
+        self, tx: Transaction, who: Identity, path: str, inherits: bool, *, recursive: bool = False
+    ) -> None:
+        """What is made in an inheriting collection starts with the collection's ACL."""
+        if not permissions.find(tx, who, path).is_collection:
+            raise InvalidInput(f"{path} is a file; only collections pass on their access")
+        for batch in _owned(tx, who, path, recursive):
+            changed = [node for node in batch if node.is_collection and node.inherits != inherits]
+            tx.execute_for(_REVISE, [node.id for node in changed], inherits=inherits)
+            subjects = [(node.id, node.path) for node in changed]
+            audit.record(tx, who, "chmod", subjects, "inherit" if inherits else "noinherit")
+
+    @writes
+    def publish(self, tx: Transaction, who: Identity, found: Sequence[Node]) -> dict[int, Node]:
+        """Let anyone read these. Return those that changed, by id."""
+        private = [node for node in found if not acls.is_public(tx, node.acl_id)]
+        for node in private:
+            permissions.require(tx, who, node, Level.OWN)
+        return self._amend(tx, who, private, ANONYMOUS_ID, Level.READ, "anonymous")
+
+    def _amend(
+        self,
+        tx: Transaction,
+        who: Identity,
+        batch: Sequence[Node],
+        principal_id: int,
+        level: Level,
+        principal: str,
+    ) -> dict[int, Node]:
+        by_acl = defaultdict(list)
+        for node in batch:
+            by_acl[node.acl_id].append(node)
+        changed = {}
+        for old_id, holders in by_acl.items():
+            if (acl_id := acls.amended(tx, old_id, principal_id, level)) != old_id:
+                tx.execute_for(_REVISE, {node.id for node in holders}, acl_id=acl_id)
+                for node in holders:
+                    changed[node.id] = node._replace(acl_id=acl_id, revision=node.revision + 1)
+        subjects = [(node.id, node.path) for node in changed.values()]
+        audit.record(tx, who, "chmod", subjects, f"{level.name.lower()} {principal}")
+        self.events.announce(tx, who, Change.ACCESS_CHANGED, changed.values())
+        return changed
+
+
+def _owned(db: Reader, who: Identity, path: str, recursive: bool) -> Iterable[Sequence[Node]]:
+    top = permissions.find(db, who, path, Level.OWN)
+    if not recursive:
+        return [[top]]
+    permissions.require_throughout(db, who, top, Level.OWN)
+    return lookup.subtree(db, top)

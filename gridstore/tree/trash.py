@@ -1,0 +1,170 @@
+"""Removing, restoring, and destroying for good."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from sqlalchemy import Select, and_, or_, select
+
+from gridstore import audit
+from gridstore.access import acls
+from gridstore.access.model import SYSTEM, SYSTEM_ID, Identity, Level
+from gridstore.catalog.database import Catalog, reads, writes
+from gridstore.catalog.transaction import KEYS, Reader, Row, Transaction
+from gridstore.errors import Conflict, NotFound
+from gridstore.jobs import outbox
+from gridstore.resources.storage import RECLAIM_JOB
+from gridstore.tables import acl_entries, avus, nodes, principals, trash, versions
+from gridstore.tree import lookup, permissions
+from gridstore.tree.additions import node_row
+from gridstore.tree.events import Change, Events
+from gridstore.tree.model import Node, TrashEntry
+from gridstore.tree.moves import Moves
+
+# Long enough for a reader who has just looked the bytes up to open them.
+_RECLAIM_DELAY_MS = 10_000
+
+_CONTENTS_OF = select(versions.c.content_id).where(versions.c.node_id.in_(KEYS))
+_SUPERSEDED = and_(
+    versions.c.node_id.in_(KEYS),
+    versions.c.number
+    < select(nodes.c.version).where(nodes.c.id == versions.c.node_id).scalar_subquery(),
+)
+
+
+@dataclass
+class Trash:
+    catalog: Catalog
+    events: Events
+    moves: Moves
+
+    @writes
+    def remove(
+        self,
+        tx: Transaction,
+        who: Identity,
+        path: str,
+        *,
+        recursive: bool = False,
+        revision: int | None = None,
+    ) -> TrashEntry:
+        node = permissions.find_movable(tx, who, path, revision)
+        if not recursive and tx.row(
+            select(nodes.c.id).where(nodes.c.parent_id == node.id).limit(1)
+        ):
+            raise Conflict(f"{node.path} is not empty; remove it recursively")
+        entry_id, now = tx.new_id(), tx.now
+        # No leading slash, so no path that a caller can give leads into it.
+        place = f"trash:{entry_id}"
+        holder = Node(
+            entry_id,
+            None,
+            place,
+            place,
+            True,
+            SYSTEM_ID,
+            acls.SEALED_ACL_ID,
+            False,
+            True,
+            now,
+            now,
+            1,
+        )
+        tx.insert(nodes, [node_row(holder)])
+        row = {"id": entry_id, "original_path": node.path, "remover_id": who.id, "removed": now}
+        tx.insert(trash, [row])
+        self.moves.reparent(tx, who, node, holder, node.name)
+        audit.record(tx, who, "remove", [(node.id, node.path)], f"trash entry {entry_id}")
+        return TrashEntry(entry_id, node.path, node.is_collection, who.name, now)
+
+    @reads
+    def entries(
+        self, db: Reader, who: Identity, *, before: int | None, limit: int
+    ) -> list[TrashEntry]:
+        """What the caller removed or owns, newest first."""
+        query = _entries_for(who).order_by(trash.c.id.desc()).limit(limit)
+        if before is not None:
+            query = query.where(trash.c.id < before)
+        return [
+            TrashEntry(row.id, row.original_path, row.path is not None, row.remover, row.removed)
+            for row in db.rows(query)
+        ]
+
+    @writes
+    def restore(
+        self, tx: Transaction, who: Identity, entry_id: int, target: str | None = None
+    ) -> Node:
+        entry, node = _find_entry(tx, who, entry_id)
+        restored = self.moves.place(tx, who, node, target or entry.original_path)
+        _drop_entry(tx, entry_id)
+        audit.record(tx, who, "restore", [(node.id, restored.path)], f"trash entry {entry_id}")
+        return restored
+
+    @writes
+    def purge(self, tx: Transaction, who: Identity, entry_id: int) -> None:
+        """Destroy an entry with all its versions. Write access is not enough: only owners may."""
+        entry, top = _find_entry(tx, who, entry_id)
+        folder_ids: list[int] = []
+        for batch in lookup.subtree(tx, top):
+            if not all(permissions.allows(tx, who, node, Level.OWN) for node in batch):
+                raise who.refusal(f"destroy {entry.original_path}, not owning all of it")
+            self.events.announce(tx, who, Change.DESTROYING, batch)
+            folder_ids += [node.id for node in batch if node.is_collection]
+            _delete_nodes(tx, [node.id for node in batch if not node.is_collection])
+        _delete_nodes(tx, folder_ids[::-1])
+        _drop_entry(tx, entry_id)
+        audit.record(tx, who, "purge", [(top.id, entry.original_path)], f"trash entry {entry_id}")
+
+    def destroy_own(self, tx: Transaction, node_ids: Iterable[int]) -> None:
+        """Destroy files in the program's own stores, or its collections once they are empty."""
+        doomed = lookup.by_ids(tx, node_ids)
+        self.events.announce(tx, SYSTEM, Change.DESTROYING, doomed.values())
+        _delete_nodes(tx, list(doomed))
+
+    def drop_superseded(self, tx: Transaction, node_ids: Sequence[int]) -> None:
+        """Keep only the current version of files that the program derives and can make again."""
+        old = tx.rows_for(select(versions.c.content_id).where(_SUPERSEDED), node_ids)
+        if old:
+            tx.execute_for(versions.delete().where(_SUPERSEDED), node_ids)
+            _reclaim(tx, old)
+
+
+def _entries_for(who: Identity) -> Select[Row]:
+    who.require_signed_in("use the trash")
+    query: Select[Row] = (
+        select(trash, principals.c.name.label("remover"), nodes.c.id.label("node_id"), nodes.c.path)
+        .join_from(trash, nodes, nodes.c.parent_id == trash.c.id)
+        .join(principals, principals.c.id == trash.c.remover_id)
+    )
+    if who.is_admin:
+        return query
+    is_owner = select(acl_entries.c.acl_id).where(
+        acl_entries.c.acl_id == nodes.c.acl_id,
+        acl_entries.c.principal_id.in_(who.principal_ids),
+        acl_entries.c.level >= int(Level.OWN),
+    )
+    return query.where(or_(trash.c.remover_id == who.id, is_owner.exists()))
+
+
+def _find_entry(db: Reader, who: Identity, entry_id: int) -> tuple[Row, Node]:
+    entry = db.row(_entries_for(who).where(trash.c.id == entry_id))
+    if entry is None:
+        raise NotFound(f"{who.name} has no trash entry {entry_id}")
+    node = lookup.by_ids(db, [entry.node_id])[entry.node_id]
+    if not permissions.allows(db, who, node, Level.WRITE):
+        raise who.refusal(f"change {entry.original_path}")
+    return entry, node
+
+
+def _drop_entry(tx: Transaction, entry_id: int) -> None:
+    tx.delete(trash.c.id, [entry_id])
+    tx.delete(nodes.c.id, [entry_id])
+
+
+def _delete_nodes(tx: Transaction, node_ids: Sequence[int]) -> None:
+    _reclaim(tx, tx.rows_for(_CONTENTS_OF, node_ids))
+    for column in (avus.c.node_id, versions.c.node_id, nodes.c.id):
+        tx.delete(column, node_ids)
+
+
+def _reclaim(tx: Transaction, rows: Sequence[Row]) -> None:
+    outbox.enqueue(tx, RECLAIM_JOB, {row.content_id for row in rows}, _RECLAIM_DELAY_MS)

@@ -1,0 +1,1 @@
+"""The repository: digital objects with datastreams, relations and an audit trail."""

@@ -1,0 +1,34 @@
+"""Dates as Fedora reads and writes them."""
+
+import re
+from datetime import datetime
+from email.utils import parsedate_to_datetime
+
+from gridstore import timestamps
+from gridstore.errors import InvalidInput
+
+_ISO = re.compile(r"\d{4}-\d\d-\d\d(T\d\d:\d\d:\d\d(\.\d+)?)?(Z|[+-]\d\d:\d\d)?", re.ASCII)
+
+
+class BadDate(InvalidInput):
+    pass
+
+
+def parse(text: str) -> int:
+    """ISO 8601 or an HTTP date; UTC unless it says otherwise."""
+    text = text.strip()
+    try:
+        if _ISO.fullmatch(text):
+            return timestamps.from_datetime(datetime.fromisoformat(text.removesuffix("Z")))
+        return timestamps.from_datetime(parsedate_to_datetime(text))
+    except (ValueError, OverflowError) as error:
+        raise BadDate(f"{text!r} is not a date, such as 2026-01-31T09:30:00.000Z") from error
+
+
+def long(milliseconds: int) -> str:
+    return timestamps.to_iso(milliseconds)
+
+
+def short(milliseconds: int) -> str:
+    """Without trailing zeros in the fraction."""
+    return long(milliseconds)[:-1].rstrip("0").rstrip(".") + "Z"

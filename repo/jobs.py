@@ -1,0 +1,9 @@
+"""The kinds of background job that a change to the repository calls for."""
+
+INDEX = "index"
+# As INDEX, for changes that may take something out of someone's sight.
+INDEX_ACCESS = "index-access"
+WRITE_FOXML = "foxml"
+
+# An object that is still being filled is written once it has been quiet for this long.
+FOXML_DELAY_MS = 5000

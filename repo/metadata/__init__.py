@@ -1,0 +1,1 @@
+"""The datastreams whose content the repository understands: DC and the relations."""

@@ -1,0 +1,85 @@
+"""The DC datastream: simple Dublin Core in the oai_dc wrapper."""
+
+from collections.abc import Iterable, Sequence
+
+from gridstore.errors import InvalidInput
+from repo import namespaces
+from repo.metadata.triples import Triple
+from repo.objects.model import DatastreamVersion
+from schemas import xml
+
+ELEMENTS = (
+    "title",
+    "creator",
+    "subject",
+    "description",
+    "publisher",
+    "contributor",
+    "date",
+    "type",
+    "format",
+    "identifier",
+    "source",
+    "language",
+    "relation",
+    "coverage",
+    "rights",
+)
+TITLE = f"{namespaces.DC}title"
+SCHEMA_URL = "http://www.openarchives.org/OAI/2.0/oai_dc.xsd"
+
+_START = (
+    f'<oai_dc:dc xmlns:oai_dc="{namespaces.OAI_DC}" xmlns:dc="{namespaces.DC}" '
+    f'xmlns:xsi="{xml.XSI}" xsi:schemaLocation="{namespaces.OAI_DC} {SCHEMA_URL}">\n'
+)
+
+
+def statement(pid: str, element: str, value: str, language: str | None = None) -> Triple:
+    return Triple(namespaces.FEDORA_URI + pid, namespaces.DC + element, value, True, None, language)
+
+
+def element_of(triple: Triple) -> str:
+    return triple.predicate.removeprefix(namespaces.DC)
+
+
+def generate(pid: str, label: str) -> list[Triple]:
+    title = [statement(pid, "title", label)] if label else []
+    return [*title, statement(pid, "identifier", pid)]
+
+
+def read(pid: str, root: xml.Element) -> list[Triple]:
+    """The fifteen elements in their usual order, with the PID among the identifiers."""
+    found = [
+        statement(pid, element, value, node.get(xml.XML_LANG) or None)
+        for element in ELEMENTS
+        for node in root.iter(f"{{{namespaces.DC}}}{element}")
+        if (value := xml.text_of(node).strip())
+    ]
+    if not found and root.tag != f"{{{namespaces.OAI_DC}}}dc":
+        raise InvalidInput(f"DC must hold Dublin Core, but this is a {root.tag!s} without any")
+    if (own := statement(pid, "identifier", pid)) not in found:
+        found = sorted([own, *found], key=lambda triple: ELEMENTS.index(element_of(triple)))
+    return found
+
+
+def render(record: Iterable[Triple]) -> str:
+    lines = [_START]
+    for triple in record:
+        name = element_of(triple)
+        language = f' xml:lang="{xml.attribute(triple.language)}"' if triple.language else ""
+        lines.append(f"  <dc:{name}{language}>{xml.text(triple.value)}</dc:{name}>\n")
+    return "".join(lines) + "</oai_dc:dc>"
+
+
+def first_version(record: Sequence[Triple], created: int) -> DatastreamVersion:
+    content = render(record).encode()
+    return DatastreamVersion(
+        number=0,
+        given_id="DC1.0",
+        label="Dublin Core Record for this object",
+        media_type="text/xml",
+        format_uri=namespaces.OAI_DC,
+        created=created,
+        size=len(content),
+        xml=content,
+    )

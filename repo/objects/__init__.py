@@ -1,0 +1,1 @@
+"""Objects and datastreams, as rows in the catalog."""

@@ -1,0 +1,121 @@
+"""Objects, datastreams and audit records."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from gridstore import paths
+from gridstore.errors import InvalidInput
+from repo import identifiers
+
+ACTIVE = "A"
+DELETED = "D"
+STATE_NAMES = {ACTIVE: "Active", "I": "Inactive", DELETED: "Deleted"}
+
+INLINE, MANAGED, EXTERNAL, REDIRECT = "X", "M", "E", "R"
+
+PRESENT = "present"
+# Its counterpart is in the trash or outside every mapping. It comes back with that.
+WITHDRAWN = "withdrawn"
+PURGED = "purged"
+
+LONGEST_LABEL = 255
+
+
+class DigitalObject(NamedTuple):
+    id: int
+    pid: str
+    label: str
+    owner: str
+    state: str
+    created: int
+    modified: int
+    acl_id: int
+    node_id: int | None = None
+    source_name: str | None = None
+    member_of: str | None = None
+    presence: str = PRESENT
+
+
+class DatastreamVersion(NamedTuple):
+    number: int
+    label: str
+    media_type: str
+    created: int
+    size: int = 0
+    format_uri: str = ""
+    alternate_ids: str = ""
+    checksum_type: str | None = None
+    checksum: str | None = None
+    given_id: str | None = None
+    url: str | None = None
+    file_id: int | None = None
+    file_version: int | None = None
+    xml: bytes | None = None
+
+
+class Datastream(NamedTuple):
+    """A datastream at one of its versions."""
+
+    id: int
+    dsid: str
+    control_group: str
+    state: str
+    is_versionable: bool
+    version: DatastreamVersion
+    # These three are set when the datastream is a file in the grid.
+    node_id: int | None = None
+    path: str | None = None
+    acl_id: int | None = None
+
+    @property
+    def version_id(self) -> str:
+        return self.version.given_id or identifiers.version_id(self.dsid, self.version.number)
+
+
+class AuditRecord(NamedTuple):
+    action: str
+    component: str
+    actor: str
+    time: int
+    justification: str = ""
+    node_id: int | None = None
+    given_id: str | None = None
+    process: str | None = None
+
+
+@dataclass(frozen=True)
+class DatastreamChange:
+    """What to set on a datastream. None keeps what is there, or takes the default."""
+
+    content: Iterable[bytes] | None = None
+    location: str | None = None
+    label: str | None = None
+    media_type: str | None = None
+    format_uri: str | None = None
+    alternate_ids: Sequence[str] | None = None
+    state: str | None = None
+    is_versionable: bool | None = None
+    checksum_type: str | None = None
+    checksum: str | None = None
+    message: str = ""
+    # Refuse if the datastream has a version later than this.
+    unmodified_since: int | None = None
+
+
+def parse_state(text: str) -> str:
+    for letter, name in STATE_NAMES.items():
+        if text.upper() in (letter, name.upper()):
+            return letter
+    raise InvalidInput(f"{text!r} is not a state: use A, I or D")
+
+
+def check_label(label: str, what: str = "label") -> str:
+    if len(label) > LONGEST_LABEL:
+        raise InvalidInput(f"the {what} is too long: {len(label)} characters, of {LONGEST_LABEL}")
+    return check_prose(label, what)
+
+
+def check_prose(text: str, what: str) -> str:
+    paths.check_text(text.translate({9: 32, 10: 32, 13: 32}), f"the {what}")
+    return text

@@ -1,0 +1,70 @@
+"""The repository's two stores in the grid: managed content, and each object's FOXML."""
+
+import zlib
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from sqlalchemy import and_, bindparam, select
+
+from gridstore.access.model import SYSTEM
+from gridstore.catalog.transaction import Reader, Transaction
+from gridstore.errors import DamagedContent, FondsError
+from gridstore.grid import Grid
+from gridstore.resources.content import StoredContent
+from gridstore.tables import versions
+from gridstore.tree import lookup
+from gridstore.tree.model import Node
+from gridstore.tree.uploads import Arrival
+from repo.objects.model import DatastreamVersion
+
+_CONTENT_ID = select(versions.c.content_id).where(
+    and_(versions.c.node_id == bindparam("file_id"), versions.c.number == bindparam("file_version"))
+)
+
+
+@dataclass
+class Stores:
+    grid: Grid
+
+    def create(self, tx: Transaction) -> None:
+        for name in ("repository", "repository/objects", "repository/datastreams"):
+            self.grid.zone.add_sealed(tx, name)
+
+    def foxml_path(self, pid: str) -> str:
+        return f"{self.grid.zone.path}/repository/objects/{_shard_and_name(pid)}.xml"
+
+    def managed_folder(self, pid: str) -> str:
+        return f"{self.grid.zone.path}/repository/datastreams/{_shard_and_name(pid)}"
+
+    def keep(self, arrivals: Sequence[Arrival]) -> list[Node]:
+        kept = []
+        for result in self.grid.uploads.commit(SYSTEM, arrivals):
+            if isinstance(result, FondsError):
+                raise result
+            kept.append(result.node)
+        return kept
+
+    def duplicate(self, tx: Transaction, file_id: int, path: str) -> Node:
+        """A second file with the same bytes, which are not copied."""
+        return self.grid.moves.copy(SYSTEM, lookup.by_ids(tx, [file_id])[file_id].path, path)
+
+    def discard(self, tx: Transaction, file_ids: Iterable[int]) -> None:
+        self.grid.trash.destroy_own(tx, file_ids)
+
+    def discard_folders(self, tx: Transaction, pids: Iterable[str]) -> None:
+        """Once an object's managed content is gone."""
+        found = lookup.by_paths(tx, map(self.managed_folder, pids))
+        self.grid.trash.destroy_own(tx, [folder.id for folder in found.values()])
+
+    def content(self, db: Reader, version: DatastreamVersion, name: str) -> StoredContent:
+        content_id = db.scalar(
+            _CONTENT_ID, file_id=version.file_id, file_version=version.file_version
+        )
+        if content_id is None:
+            raise DamagedContent(f"{name} is damaged: its file is not in the grid")
+        return self.grid.storage.contents({content_id: name})[content_id]
+
+
+def _shard_and_name(pid: str) -> str:
+    # Some filesystems refuse a colon. A namespace has no underscore, so the name stays unique.
+    return f"{zlib.crc32(pid.encode()) % 256:02x}/{pid.replace(':', '_')}"
