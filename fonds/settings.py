@@ -1,82 +1,75 @@
 """Settings: the home's fonds.toml, overridden by FONDS_* variables."""
 
+import json
+import os
 import tomllib
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_origin
 
-from pydantic import Field, PositiveFloat, PositiveInt, ValidationError
-from pydantic_settings import (
-    BaseSettings,
-    PydanticBaseSettingsSource,
-    SettingsConfigDict,
-    SettingsError,
-)
+import msgspec
+from msgspec import Meta
 
 from fonds.home import Home
 from gridstore.errors import InvalidInput
 
-_NAME = r"^\w[\w.-]*$"
-_DOMAIN = r"^[a-zA-Z][a-zA-Z0-9-]*(\.[a-zA-Z][a-zA-Z0-9-]*)+$"
+Name = Annotated[str, Meta(pattern=r"^\w[\w.-]*\Z")]
+Domain = Annotated[str, Meta(pattern=r"^[a-zA-Z][a-zA-Z0-9-]*(\.[a-zA-Z][a-zA-Z0-9-]*)+\Z")]
+BaseUrl = Annotated[str, Meta(pattern=r"^https?://[^/?#\s]+(/[A-Za-z0-9._~/-]*)?\Z")]
+Count = Annotated[int, Meta(gt=0)]
+Amount = Annotated[float, Meta(gt=0)]
 
 
-class Settings(BaseSettings):
+class Settings(msgspec.Struct, frozen=True, kw_only=True):
     """Each is described in docs/settings.md."""
 
-    model_config = SettingsConfigDict(
-        env_prefix="FONDS_", env_ignore_empty=True, extra="forbid", frozen=True
-    )
-
-    zone: Annotated[str, Field(pattern=_NAME)] = "fonds"
-    database_url: str | None = None
-    default_resource: Annotated[str, Field(pattern=_NAME)] = "local"
+    zone: Name = "fonds"
+    database_url: str = ""
+    default_resource: Name = "local"
     vault_layout: Literal["graft", "random"] = "graft"
-    sweep_after_hours: Annotated[float, Field(ge=1)] = 24
+    sweep_after_hours: Annotated[float, Meta(ge=1)] = 24
 
-    base_url: Annotated[str | None, Field(pattern=r"^https?://[^/?#\s]+(/[A-Za-z0-9._~/-]*)?$")] = (
-        None
-    )
-    admin_password: Annotated[str | None, Field(repr=False, min_length=1)] = None
-    session_hours: PositiveFloat = 12
+    base_url: BaseUrl = ""
+    admin_password: str = ""
+    session_hours: Amount = 12
 
     repository_name: str = "fonds"
-    admin_email: Annotated[str, Field(pattern=r"^\S+@(\S+\.)+\S+$")] = "admin@fonds.invalid"
-    pid_namespace: Annotated[str, Field(pattern=r"^[A-Za-z0-9.-]{1,52}$")] = "fonds"
-    oai_namespace: Annotated[str, Field(pattern=_DOMAIN)] = "fonds.invalid"
+    admin_email: Annotated[str, Meta(pattern=r"^\S+@(\S+\.)+\S+\Z")] = "admin@fonds.invalid"
+    pid_namespace: Annotated[str, Meta(pattern=r"^[A-Za-z0-9.-]{1,52}\Z")] = "fonds"
+    oai_namespace: Domain = "fonds.invalid"
     unmapped_names: tuple[str, ...] = (".DS_Store", "._*", "Thumbs.db", "~$*")
 
-    max_name_characters: Annotated[int, Field(ge=100, le=255)] = 255
-    max_path_bytes: Annotated[int, Field(ge=512, le=2600)] = 2048
-    max_depth: Annotated[int, Field(ge=8)] = 100
-    max_xml_bytes: PositiveInt = 16 << 20
-    max_json_bytes: PositiveInt = 8 << 20
-    max_page_size: PositiveInt = 1000
-    max_search_depth: PositiveInt = 10_000
-    oai_page_size: PositiveInt = 500
-    idle_client_seconds: PositiveFloat = 300
-    max_text_characters: PositiveInt = 2_000_000
-    max_extraction_seconds: PositiveFloat = 60
-    max_extraction_bytes: PositiveInt = 1 << 30
-
-    @classmethod
-    def settings_customise_sources(
-        cls,
-        settings_cls: type[BaseSettings],
-        init_settings: PydanticBaseSettingsSource,
-        env_settings: PydanticBaseSettingsSource,
-        dotenv_settings: PydanticBaseSettingsSource,
-        file_secret_settings: PydanticBaseSettingsSource,
-    ) -> tuple[PydanticBaseSettingsSource, ...]:
-        return env_settings, init_settings
+    max_name_characters: Annotated[int, Meta(ge=100, le=255)] = 255
+    max_path_bytes: Annotated[int, Meta(ge=512, le=2600)] = 2048
+    max_depth: Annotated[int, Meta(ge=8)] = 100
+    max_xml_bytes: Count = 16 << 20
+    max_json_bytes: Count = 8 << 20
+    max_page_size: Count = 1000
+    max_search_depth: Count = 10_000
+    oai_page_size: Count = 500
+    idle_client_seconds: Amount = 300
+    max_text_characters: Count = 2_000_000
+    max_extraction_seconds: Amount = 60
+    max_extraction_bytes: Count = 1 << 30
 
 
 def load(home: Home) -> Settings:
-    try:
-        return Settings(**_read_file(home))
-    except ValidationError as error:
-        first = error.errors()[0]
-        fault = "there is no such setting" if first["type"] == "extra_forbidden" else first["msg"]
-        raise InvalidInput(f"setting {first['loc'][0]}: {fault}") from error
-    except SettingsError as error:
-        raise InvalidInput(f"{error}; a list is written as JSON") from error
+    types = {field.name: field.type for field in msgspec.structs.fields(Settings)}
+    given = {
+        name: (value, f"{name} in {home.settings_file}") for name, value in _read_file(home).items()
+    }
+    for name in types:
+        if text := os.environ.get(variable := f"FONDS_{name.upper()}"):
+            given[name] = text, variable
+    chosen = {}
+    for name, (value, origin) in given.items():
+        if name not in types:
+            raise InvalidInput(f"{origin}: there is no such setting")
+        try:
+            if get_origin(types[name]) is tuple and isinstance(value, str):
+                value = json.loads(value) if value.startswith("[") else value.split(",")
+            chosen[name] = msgspec.convert(value, types[name], strict=False)
+        except (msgspec.ValidationError, ValueError) as error:
+            raise InvalidInput(f"{origin}: {error}") from error
+    return Settings(**chosen)
 
 
 def _read_file(home: Home) -> dict[str, Any]:

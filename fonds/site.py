@@ -98,7 +98,7 @@ class Site:
         self.repository.stores.create(tx)
         mappings.create_defaults(tx, self.grid.zone)
         password = self.settings.admin_password
-        if password is None:
+        if not password:
             password = secrets.token_urlsafe(15)
             write_private_file(self.home.password_file, f"{password}\n")
         self.grid.accounts.add_user(SYSTEM, FIRST_USER, password, is_admin=True)

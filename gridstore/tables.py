@@ -98,7 +98,6 @@ nodes = Table(
         "path_key",
         unique=True,
         sqlite_where=text("path_key IS NOT NULL"),
-        postgresql_where=text("path_key IS NOT NULL"),
     ),
 )
 

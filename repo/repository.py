@@ -49,7 +49,7 @@ class Repository:
         index = EmbeddedIndex(options.index_folder)
         self.stores = Stores(grid)
         self.objects = Objects(catalog, self.stores, forward, namespace)
-        self.reading = DatastreamReading(catalog, self.stores)
+        self.reading = DatastreamReading(catalog, grid.storage)
         intake = Intake(self.stores, options.xml_limit)
         self.datastreams = Datastreams(catalog, self.stores, self.reading, intake, forward)
         self.counterparts = Counterparts(catalog, self.stores, namespace)

@@ -58,7 +58,6 @@ class Gate:
     def __init__(self, app: WSGIApplication, settings: Settings) -> None:
         self._app = app
         self._base = urlsplit(settings.base_url.rstrip("/")) if settings.base_url else None
-        self._idle_seconds = settings.idle_client_seconds
 
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         try:
@@ -66,8 +65,6 @@ class Gate:
             bodies.count_body(environ)
         except InvalidInput as error:
             return as_plain_text(error)(environ, start_response)
-        if connection := environ.get("gunicorn.socket"):
-            connection.settimeout(self._idle_seconds)
         if base := self._base:
             # A proxy may pass the prefix on, or strip it.
             if f"{environ['PATH_INFO']}/".startswith(f"{base.path}/"):

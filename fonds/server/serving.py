@@ -5,6 +5,7 @@ import os
 import secrets
 import signal
 import socket
+import struct
 import subprocess
 import sys
 import time
@@ -35,7 +36,10 @@ def serve(
     settings = site_settings.load(home)
     with Site(home, settings) as site:
         password = site.generated_password()
+        # Assembled once here, so that a fault shows at once and the processes share the imports.
+        app.whole_site(site, "")
     listener = _listen(host, port)
+    _drop_idle_clients(listener, settings.idle_client_seconds)
     address = Address(_url_of(listener), secrets.token_urlsafe(32))
 
     def greet(_arbiter: object) -> None:
@@ -137,6 +141,13 @@ def _listen(host: str, port: int) -> socket.socket:
     except OSError as error:
         reason = os.strerror(error.errno) if error.errno and error.errno > 0 else "unknown host"
         raise Unavailable(f"cannot listen on {host} port {port}: {reason}") from error
+
+
+def _drop_idle_clients(listener: socket.socket, seconds: float) -> None:
+    """Connections inherit these. Without them a stalled client would hold a thread for ever."""
+    interval = struct.pack("ll", int(seconds), int(seconds % 1 * 1_000_000))
+    for option in (socket.SO_RCVTIMEO, socket.SO_SNDTIMEO):
+        listener.setsockopt(socket.SOL_SOCKET, option, interval)
 
 
 def _url_of(listener: socket.socket) -> str:

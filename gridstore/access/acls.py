@@ -7,6 +7,7 @@ from typing import Any
 from sqlalchemy import ColumnElement, bindparam, exists, select, true
 
 from gridstore.access.model import ANONYMOUS_ID, SYSTEM_ID, Grant, Identity, Level
+from gridstore.catalog.prepared import Prepared
 from gridstore.catalog.transaction import Reader, Transaction
 from gridstore.errors import InvalidInput
 from gridstore.tables import acl_entries, acls, principals
@@ -16,8 +17,10 @@ SEALED_ACL_ID = 4
 
 Entries = Mapping[int, Level]
 
-_ENTRIES = select(acl_entries.c.principal_id, acl_entries.c.level).where(
-    acl_entries.c.acl_id == bindparam("acl_id")
+_ENTRIES = Prepared(
+    select(acl_entries.c.principal_id, acl_entries.c.level).where(
+        acl_entries.c.acl_id == bindparam("acl_id")
+    )
 )
 _GRANTS = (
     select(principals.c.name, acl_entries.c.level)

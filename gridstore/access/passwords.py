@@ -1,5 +1,6 @@
 """Password hashing with Argon2id."""
 
+import hashlib
 import hmac
 import secrets
 import threading
@@ -31,7 +32,7 @@ class PasswordChecker:
 
     def matches(self, stored_hash: str | None, password: str) -> bool:
         encoded = _encoded(password)
-        proof = hmac.digest(self._key, encoded, "sha256")
+        proof = hashlib.blake2b(encoded, key=self._key).digest()
         if stored_hash and hmac.compare_digest(self._verified.get(stored_hash, b""), proof):
             return True
         try:

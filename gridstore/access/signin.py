@@ -11,6 +11,7 @@ from gridstore import audit, paths, timestamps
 from gridstore.access.model import ANONYMOUS_ID, SIGNED_IN_GROUP_ID, SYSTEM_ID, Identity, Token
 from gridstore.access.passwords import PasswordChecker
 from gridstore.catalog.database import Catalog, reads, writes
+from gridstore.catalog.prepared import Prepared
 from gridstore.catalog.transaction import Reader, Row, Transaction
 from gridstore.errors import NotFound, SignInRequired
 from gridstore.tables import memberships, principals, tokens
@@ -29,12 +30,14 @@ _USERS = (
     .outerjoin_from(principals, memberships, memberships.c.user_id == principals.c.id)
     .where(principals.c.id > SYSTEM_ID, ~principals.c.is_group, ~principals.c.is_disabled)
 )
-_BY_NAME = _USERS.where(principals.c.name == bindparam("name"))
-_BY_TOKEN = _USERS.join(tokens, tokens.c.user_id == principals.c.id).where(
-    tokens.c.digest == bindparam("digest"),
-    or_(tokens.c.expires.is_(None), tokens.c.expires > bindparam("now")),
+_BY_NAME = Prepared(_USERS.where(principals.c.name == bindparam("name")))
+_BY_TOKEN = Prepared(
+    _USERS.join(tokens, tokens.c.user_id == principals.c.id).where(
+        tokens.c.digest == bindparam("digest"),
+        or_(tokens.c.expires.is_(None), tokens.c.expires > bindparam("now")),
+    )
 )
-_FIRST_ADMIN = _USERS.where(principals.c.is_admin).order_by(principals.c.id)
+_FIRST_ADMIN = Prepared(_USERS.where(principals.c.is_admin).order_by(principals.c.id))
 
 
 @dataclass

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any, Protocol
 
-from sqlalchemy import URL, Engine, create_engine, event, make_url
+from sqlalchemy import URL, Connection, Engine, create_engine, event, make_url
 from sqlalchemy.exc import ArgumentError
 
 from gridstore.errors import FondsError, InvalidInput, StorageFull, Unavailable
@@ -28,6 +28,12 @@ class Backend(Protocol):
     begin_read: str
     begin_write: str
 
+    def acquire(self) -> Connection: ...
+
+    def release(self, connection: Connection) -> None: ...
+
+    def close(self) -> None: ...
+
     def writers_turn(self) -> AbstractContextManager[None]:
         """Wait until no other process is writing."""
 
@@ -41,12 +47,32 @@ class SQLite:
     def __init__(self, url: URL) -> None:
         if url.database in (None, "", ":memory:"):
             raise InvalidInput("an SQLite catalog must be a file: sqlite:////path/catalog.db")
+        self._idle: list[Connection] = []
         self._lock_file = f"{url.database}-lock"
         self.engine = create_engine(url, connect_args={"timeout": 60}, **_ENGINE_OPTIONS)
         event.listen(self.engine, "connect", self._configure)
         # Two processes that switch a new file to WAL at once would fail without waiting.
         with self.writers_turn(), self.engine.connect() as connection:
             connection.exec_driver_sql("PRAGMA journal_mode=WAL")
+
+    def acquire(self) -> Connection:
+        # A file cannot drop a connection, so the pool's checks would only cost time.
+        try:
+            return self._idle.pop()
+        except IndexError:
+            return self.engine.connect()
+
+    def release(self, connection: Connection) -> None:
+        driver: Any = None if connection.invalidated else connection.connection.driver_connection
+        if driver is None or driver.in_transaction:  # not even the rollback worked
+            connection.invalidate()
+        else:
+            self._idle.append(connection)
+
+    def close(self) -> None:
+        while self._idle:
+            self._idle.pop().close()
+        self.engine.dispose()
 
     @staticmethod
     def _configure(connection: sqlite3.Connection, _record: object) -> None:
@@ -95,6 +121,15 @@ class PostgreSQL:
             raise InvalidInput(
                 "a PostgreSQL catalog needs the extra: pip install 'fonds[postgres]'"
             ) from error
+
+    def acquire(self) -> Connection:
+        return self.engine.connect()
+
+    def release(self, connection: Connection) -> None:
+        connection.close()
+
+    def close(self) -> None:
+        self.engine.dispose()
 
     def writers_turn(self) -> AbstractContextManager[None]:
         return nullcontext()

@@ -22,6 +22,8 @@ from gridstore.errors import Unavailable
 P = ParamSpec("P")
 T = TypeVar("T")
 
+_MOST_MEMOS = 10_000
+
 
 @dataclass
 class _Unit:
@@ -40,6 +42,7 @@ class Catalog:
 
     def __init__(self, url: str, schemas: Sequence[Schema]) -> None:
         self._current = _Current()
+        self._memo: dict[object, Any] = {}
         self._waiting: deque[_Unit] = deque()
         self._turn = threading.Lock()
         try:
@@ -53,7 +56,7 @@ class Catalog:
             raise explain_failure(error) from error
 
     def close(self) -> None:
-        self._backend.engine.dispose()
+        self._backend.close()
 
     @contextmanager
     def read(self) -> Iterator[Reader]:
@@ -61,8 +64,10 @@ class Catalog:
         if self._current.view is not None:
             yield self._current.view
             return
+        if len(self._memo) > _MOST_MEMOS:
+            self._memo = {}
         with self._begin(self._backend.begin_read) as connection:
-            self._current.view = view = Reader(connection)
+            self._current.view = view = Reader(connection, self._memo)
             try:
                 yield view
             finally:
@@ -147,16 +152,18 @@ class Catalog:
     @contextmanager
     def _begin(self, begin: str) -> Iterator[Connection]:
         try:
-            with self._backend.engine.connect() as connection:
-                driver = _driver(connection)
-                try:
-                    driver.execute(begin)
-                    yield connection
-                    driver.execute("COMMIT")
-                except BaseException:
-                    with suppress(Exception):  # the database may have rolled back by itself
-                        driver.execute("ROLLBACK")
-                    raise
+            connection = self._backend.acquire()
+            driver = _driver(connection)
+            try:
+                driver.execute(begin)
+                yield connection
+                driver.execute("COMMIT")
+            except BaseException:
+                with suppress(Exception):  # the database may have rolled back by itself
+                    driver.execute("ROLLBACK")
+                raise
+            finally:
+                self._backend.release(connection)
         except self._failures as error:
             raise explain_failure(error) from error
 

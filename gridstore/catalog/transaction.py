@@ -6,10 +6,10 @@ from operator import itemgetter
 from typing import Any
 
 from sqlalchemy import Connection, Executable, Select, Table, bindparam, select
-from sqlalchemy.dialects import postgresql, sqlite
 
 from gridstore import timestamps
 from gridstore.batching import BATCH_SIZE, batched
+from gridstore.catalog.prepared import Prepared, positional
 from gridstore.tables import counters
 
 Row = Any
@@ -28,19 +28,23 @@ _FIRST_FREE_ID = 100  # lower ids are constants in the code
 class Reader:
     """One consistent view of the catalog."""
 
-    def __init__(self, connection: Connection) -> None:
+    def __init__(self, connection: Connection, memo: dict[object, Any]) -> None:
         self.connection = connection
-        # For lookups that cannot change while the view lasts.
-        self.memo: dict[object, Any] = {}
+        # For rows that never change. Readers share one; a writer, who may roll back, has its own.
+        self.memo = memo
 
-    def rows(self, statement: Executable, **parameters: object) -> Sequence[Row]:
+    def rows(self, statement: Executable | Prepared, **parameters: object) -> Sequence[Row]:
+        if isinstance(statement, Prepared):
+            return statement.run(self.connection, parameters)
         return self.connection.execute(statement, parameters).all()
 
-    def row(self, statement: Executable, **parameters: object) -> Row | None:
-        return self.connection.execute(statement, parameters).first()
+    def row(self, statement: Executable | Prepared, **parameters: object) -> Row | None:
+        """For a statement that gives one row at most."""
+        return next(iter(self.rows(statement, **parameters)), None)
 
-    def scalar(self, statement: Executable, **parameters: object) -> Any:
-        return self.connection.scalar(statement, parameters)
+    def scalar(self, statement: Executable | Prepared, **parameters: object) -> Any:
+        row = self.row(statement, **parameters)
+        return None if row is None else row[0]
 
     def rows_for(self, statement: Executable, keys: Iterable[object], **more: object) -> list[Row]:
         """Run a statement that uses KEYS, for any number of keys."""
@@ -100,7 +104,7 @@ class Transaction(Reader):
     """One unit of work: all of it is committed, or none."""
 
     def __init__(self, connection: Connection, sequences: Sequences) -> None:
-        super().__init__(connection)
+        super().__init__(connection, {})
         self._sequences = sequences
         self._now: int | None = None
 
@@ -133,7 +137,8 @@ class Transaction(Reader):
         SQLite's work does.
         """
         if rows:
-            sql, as_tuple = _insertion(table, tuple(rows[0]), self.connection.dialect.name)
+            dialect_class: Any = type(self.connection.dialect)
+            sql, as_tuple = _insertion(table, tuple(rows[0]), dialect_class)
             self.connection.exec_driver_sql(sql + on_conflict, list(map(as_tuple, rows)))
 
     def delete(self, column: Any, keys: Collection[object]) -> None:
@@ -143,10 +148,9 @@ class Transaction(Reader):
 
 @cache
 def _insertion(
-    table: Table, columns: tuple[str, ...], dialect_name: str
+    table: Table, columns: tuple[str, ...], dialect_class: Any
 ) -> tuple[str, Callable[[Values], Any]]:
-    backend: Any = sqlite if dialect_name == "sqlite" else postgresql
-    dialect = backend.dialect(paramstyle="qmark" if backend is sqlite else "format")
+    dialect = positional(dialect_class)
     compiled = table.insert().inline().compile(dialect=dialect, column_keys=list(columns))
     return str(compiled), itemgetter(*compiled.positiontup or ())
 

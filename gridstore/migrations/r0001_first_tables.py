@@ -132,7 +132,6 @@ def upgrade() -> None:
         ["path_key"],
         unique=True,
         sqlite_where=sa.text("path_key IS NOT NULL"),
-        postgresql_where=sa.text("path_key IS NOT NULL"),
     )
     op.create_table(
         "replicas",

@@ -31,8 +31,7 @@ class StoredContent:
             except OSError as error:
                 fault = f"its replica cannot be opened ({error.strerror})"
             else:
-                if (size := file.seek(0, os.SEEK_END)) == self.size:
-                    file.seek(0)
+                if (size := os.fstat(file.fileno()).st_size) == self.size:
                     return file
                 file.close()
                 fault = f"its replica has {size} bytes, not {self.size}"
@@ -44,7 +43,8 @@ class StoredContent:
         remaining = (self.size if stop is None else stop) - start
         digest = hashlib.sha256() if remaining == self.size else None
         with self.open() as file:
-            file.seek(start)
+            if start:
+                file.seek(start)
             while remaining:
                 try:
                     chunk = file.read(min(remaining, CHUNK_SIZE))

@@ -4,12 +4,13 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
-from sqlalchemy import exists, select
+from sqlalchemy import bindparam, exists, select
 
 from gridstore.access.model import Identity
 from gridstore.catalog.database import Catalog, reads, writes
+from gridstore.catalog.prepared import Prepared
 from gridstore.catalog.transaction import KEYS, Reader, Transaction
-from gridstore.errors import Conflict, InvalidInput
+from gridstore.errors import Conflict, DamagedContent, InvalidInput
 from gridstore.resources import durability
 from gridstore.resources.content import StoredContent
 from gridstore.resources.filesystem import LOST_AND_FOUND, FilesystemResource, Layout
@@ -28,6 +29,15 @@ _GOOD_COPIES = (
         contents, replicas, (replicas.c.content_id == contents.c.id) & (replicas.c.status == GOOD)
     )
     .where(contents.c.id.in_(KEYS))
+)
+_COPIES_OF_VERSION = Prepared(
+    select(contents.c.size, contents.c.sha256, replicas.c.resource_id, replicas.c.path)
+    .select_from(
+        versions.join(contents).outerjoin(
+            replicas, (replicas.c.content_id == contents.c.id) & (replicas.c.status == GOOD)
+        )
+    )
+    .where(versions.c.node_id == bindparam("node_id"), versions.c.number == bindparam("number"))
 )
 _UNUSED = select(contents.c.id).where(
     contents.c.id.in_(KEYS), ~exists().where(versions.c.content_id == contents.c.id)
@@ -69,6 +79,13 @@ class Storage:
             found[content_id] = StoredContent(names[content_id], size, sha256, copies[content_id])
         return found
 
+    def content_of(self, db: Reader, node_id: int, number: int, name: str) -> StoredContent:
+        rows = db.rows(_COPIES_OF_VERSION, node_id=node_id, number=number)
+        if not rows:
+            raise DamagedContent(f"{name} is damaged: its file is not in the grid")
+        copies = [(self.resources[row.resource_id], row.path) for row in rows if row.path]
+        return StoredContent(name, rows[0].size, rows[0].sha256, copies)
+
     @reads
     def replicas(self, db: Reader, content_ids: Iterable[int]) -> dict[int, list[Replica]]:
         found = defaultdict(list)
@@ -100,7 +117,7 @@ class Storage:
 
     @writes
     def _add_first(self, tx: Transaction, name: str) -> None:
-        if tx.row(select(resources)) is None:
+        if tx.row(select(resources).limit(1)) is None:
             # Relative, so that a home can be moved or restored elsewhere.
             location = "vault"
             vault = self._home / location

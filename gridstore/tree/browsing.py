@@ -100,4 +100,4 @@ class Browsing:
                 sha256=old.sha256,
                 media_type=old.media_type,
             )
-        return node, self.storage.contents({node.content_id: node.path})[node.content_id]
+        return node, self.storage.content_of(db, node.id, node.version, node.path)

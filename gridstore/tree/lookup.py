@@ -8,6 +8,7 @@ from sqlalchemy import ColumnElement, and_, bindparam, or_, select
 
 from gridstore import paths
 from gridstore.batching import BATCH_SIZE
+from gridstore.catalog.prepared import Prepared
 from gridstore.catalog.transaction import KEYS, Reader, Row
 from gridstore.tables import contents, nodes, principals, versions
 from gridstore.tree.model import Node, Version
@@ -42,8 +43,8 @@ NODES = select(
 _BY_IDS = NODES.where(nodes.c.id.in_(KEYS))
 _COLLECTIONS = NODES.where(nodes.c.path_key.in_(KEYS))
 _CHILDREN_NAMED = NODES.where(nodes.c.parent_id == bindparam("parent"), nodes.c.name_key.in_(KEYS))
-_BY_PATH = NODES.where(
-    parents.c.path_key == bindparam("folder"), nodes.c.name_key == bindparam("key")
+_BY_PATH = Prepared(
+    NODES.where(parents.c.path_key == bindparam("folder"), nodes.c.name_key == bindparam("key"))
 )
 _VERSIONS = (
     select(

@@ -6,6 +6,7 @@ from itertools import chain, groupby
 from sqlalchemy import bindparam, select
 
 from gridstore.access.model import Identity
+from gridstore.catalog.prepared import Prepared
 from gridstore.catalog.transaction import Reader
 from repo import dates, namespaces
 from repo.formats.locations import Locations
@@ -19,7 +20,9 @@ FORMAT = "info:fedora/fedora-system:FOXML-1.1"
 AUDIT_FORMAT = "info:fedora/fedora-system:format/xml.fedora.audit"
 
 _SCHEMA = f"{namespaces.FOXML} {namespaces.DEFINITIONS}foxml1-1.xsd"
-_DSIDS = select(datastreams.c.dsid).where(datastreams.c.object_id == bindparam("object_id"))
+_DSIDS = Prepared(
+    select(datastreams.c.dsid).where(datastreams.c.object_id == bindparam("object_id"))
+)
 
 
 def write(db: Reader, who: Identity, obj: DigitalObject, locations: Locations) -> Iterator[str]:

@@ -69,12 +69,15 @@ class LinkedFiles:
         known = {
             row.node_id: row for row in tx.rows_for(_OF_NODES, [file.node_id for file in files])
         }
+        dsids = {node_id: row.dsid for node_id, row in known.items()}
         arriving = defaultdict(list)
         for file in files:
             row, holder = known.get(file.node_id), holders[file.holder_node_id]
-            if row is None or row.object_id != holder.id:
+            if holder.node_id == file.node_id and holder.created == tx.now:
+                # Its own object, just made: no id is taken, and there is no need to ask.
+                dsids[file.node_id] = next(_candidates(file, row))
+            elif row is None or row.object_id != holder.id:
                 arriving[holder.id].append((file.node_id, _candidates(file, row)))
-        dsids = {node_id: row.dsid for node_id, row in known.items()}
         for object_id, newcomers in arriving.items():
             dsids.update(_choose_ids(tx, object_id, newcomers))
         edits = Edits(tx, who)

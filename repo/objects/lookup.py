@@ -9,6 +9,7 @@ from gridstore import paths
 from gridstore.access import acls
 from gridstore.access.model import Identity, Level
 from gridstore.batching import BATCH_SIZE
+from gridstore.catalog.prepared import Prepared
 from gridstore.catalog.transaction import KEYS, Reader, Row
 from gridstore.errors import NotFound
 from gridstore.tables import nodes
@@ -29,7 +30,7 @@ OBJECTS = select(
     )
 ).select_from(OBJECTS_WITH_NODES)
 
-_BY_PID = OBJECTS.where(objects.c.pid == bindparam("pid"))
+_BY_PID = Prepared(OBJECTS.where(objects.c.pid == bindparam("pid")))
 _BY_IDS = OBJECTS.where(objects.c.id.in_(KEYS))
 _BY_NODES = OBJECTS.where(objects.c.node_id.in_(KEYS))
 
@@ -63,7 +64,7 @@ VERSIONS_WITH_XML = _datastreams(with_xml=True)
 
 _OF_OBJECT = datastreams.c.object_id == bindparam("object_id")
 _NAMED = and_(_OF_OBJECT, datastreams.c.dsid == bindparam("dsid"))
-_LATEST = VERSIONS_WITH_XML.where(_NAMED, IS_LATEST)
+_LATEST = Prepared(VERSIONS_WITH_XML.where(_NAMED, IS_LATEST))
 _AS_OF = (
     VERSIONS_WITH_XML.where(_NAMED, datastream_versions.c.created <= bindparam("as_of"))
     .order_by(datastream_versions.c.number.desc())
@@ -82,10 +83,10 @@ def _paged(query: Select[Any]) -> Select[Any]:
     )
 
 
-_PAGE_OF_LATEST = _paged(VERSIONS.where(IS_LATEST))
-_PAGE_OF_VERSIONS = _paged(VERSIONS)
-_PAGE_OF_VERSIONS_WITH_XML = _paged(VERSIONS_WITH_XML)
-_PAGE_OF_AUDIT = (
+_PAGE_OF_LATEST = Prepared(_paged(VERSIONS.where(IS_LATEST)))
+_PAGE_OF_VERSIONS = Prepared(_paged(VERSIONS))
+_PAGE_OF_VERSIONS_WITH_XML = Prepared(_paged(VERSIONS_WITH_XML))
+_PAGE_OF_AUDIT = Prepared(
     select(
         audit_records.c.number, files.c.acl_id, *(audit_records.c[n] for n in AuditRecord._fields)
     )
@@ -183,7 +184,7 @@ def all_versions(
     return _walk(db, who, obj, _PAGE_OF_VERSIONS_WITH_XML if with_xml else _PAGE_OF_VERSIONS)
 
 
-def _walk(db: Reader, who: Identity, obj: DigitalObject, page: Select[Any]) -> Iterator[Datastream]:
+def _walk(db: Reader, who: Identity, obj: DigitalObject, page: Prepared) -> Iterator[Datastream]:
     dsid, number = "", -1
     while True:
         rows = db.rows(page, object_id=obj.id, dsid=dsid, number=number)

@@ -8,9 +8,9 @@ from typing import NamedTuple
 from gridstore.access.model import Identity
 from gridstore.catalog.database import Catalog, reads
 from gridstore.catalog.transaction import Reader
+from gridstore.resources.storage import Storage
 from repo.objects import lookup
 from repo.objects.model import Datastream, DigitalObject
-from repo.objects.stores import Stores
 
 ReadRange = Callable[[int, int], Generator[bytes, None, None]]
 
@@ -25,7 +25,7 @@ class Opened(NamedTuple):
 @dataclass
 class DatastreamReading:
     catalog: Catalog
-    stores: Stores
+    storage: Storage
 
     @reads
     def all(
@@ -58,8 +58,10 @@ class DatastreamReading:
         return Opened(obj, found, self.reader_of(db, obj, found))
 
     def reader_of(self, db: Reader, obj: DigitalObject, stream: Datastream) -> ReadRange | None:
-        if stream.version.file_id is not None:
-            return self.stores.content(db, stream.version, f"{obj.pid}/{stream.dsid}").chunks
+        file_id, number = stream.version.file_id, stream.version.file_version
+        if file_id is not None and number is not None:
+            name = f"{obj.pid}/{stream.dsid}"
+            return self.storage.content_of(db, file_id, number, name).chunks
         if (inline := stream.version.xml) is None:
             return None
 

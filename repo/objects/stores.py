@@ -4,22 +4,13 @@ import zlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from sqlalchemy import and_, bindparam, select
-
 from gridstore.access.model import SYSTEM
-from gridstore.catalog.transaction import Reader, Transaction
-from gridstore.errors import DamagedContent, FondsError
+from gridstore.catalog.transaction import Transaction
+from gridstore.errors import FondsError
 from gridstore.grid import Grid
-from gridstore.resources.content import StoredContent
-from gridstore.tables import versions
 from gridstore.tree import lookup
 from gridstore.tree.model import Node
 from gridstore.tree.uploads import Arrival
-from repo.objects.model import DatastreamVersion
-
-_CONTENT_ID = select(versions.c.content_id).where(
-    and_(versions.c.node_id == bindparam("file_id"), versions.c.number == bindparam("file_version"))
-)
 
 
 @dataclass
@@ -55,14 +46,6 @@ class Stores:
         """Once an object's managed content is gone."""
         found = lookup.by_paths(tx, map(self.managed_folder, pids))
         self.grid.trash.destroy_own(tx, [folder.id for folder in found.values()])
-
-    def content(self, db: Reader, version: DatastreamVersion, name: str) -> StoredContent:
-        content_id = db.scalar(
-            _CONTENT_ID, file_id=version.file_id, file_version=version.file_version
-        )
-        if content_id is None:
-            raise DamagedContent(f"{name} is damaged: its file is not in the grid")
-        return self.grid.storage.contents({content_id: name})[content_id]
 
 
 def _shard_and_name(pid: str) -> str:

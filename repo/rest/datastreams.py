@@ -11,6 +11,7 @@ from gridstore.http import downloads
 from gridstore.http.callers import Callers
 from repo import dates, identifiers
 from repo.objects.model import ACTIVE, INLINE, Datastream, DatastreamChange
+from repo.objects.reading import Opened
 from repo.repository import Repository
 from repo.rest import exchange, replies
 from repo.rest.exchange import Link
@@ -20,7 +21,7 @@ def add_routes(routes: Blueprint, repository: Repository, callers: Callers) -> N
     reading, writing = repository.reading, repository.datastreams
 
     @routes.get("/objects/<pid>/datastreams")
-    def listing(pid: str) -> Response:
+    def list_datastreams(pid: str) -> Response:
         as_of, base_url = exchange.date("asOfDateTime"), exchange.base_url()
         streams = reading.all(callers.identify(), pid, as_of)
         pid = identifiers.parse_pid(pid)
@@ -38,7 +39,7 @@ def add_routes(routes: Blueprint, repository: Repository, callers: Callers) -> N
         )
 
     @routes.get("/objects/<pid>/datastreams/<dsid>")
-    def profile(pid: str, dsid: str) -> Response:
+    def describe_datastream(pid: str, dsid: str) -> Response:
         as_of = exchange.date("asOfDateTime")
         stream = reading.one(callers.identify(), pid, dsid, as_of)
         pid = identifiers.parse_pid(pid)
@@ -50,7 +51,7 @@ def add_routes(routes: Blueprint, repository: Repository, callers: Callers) -> N
         )
 
     @routes.get("/objects/<pid>/datastreams/<dsid>/history")
-    def history(pid: str, dsid: str) -> Response:
+    def datastream_history(pid: str, dsid: str) -> Response:
         streams = reading.history(callers.identify(), pid, dsid)
         pid = identifiers.parse_pid(pid)
         versions = [replies.datastream_fields(pid, each, exchange.locations()) for each in streams]
@@ -63,12 +64,12 @@ def add_routes(routes: Blueprint, repository: Repository, callers: Callers) -> N
 
     @routes.get("/objects/<pid>/datastreams/<dsid>/content")
     def content(pid: str, dsid: str) -> AnyResponse:
-        return send_content(
-            repository, callers.identify(), pid, dsid, exchange.date("asOfDateTime")
-        )
+        with reading.catalog.read():  # one snapshot for the sign-in and the lookup
+            opened = reading.open(callers.identify(), pid, dsid, exchange.date("asOfDateTime"))
+        return send_content(opened)
 
     @routes.post("/objects/<pid>/datastreams/<dsid>")
-    def add(pid: str, dsid: str) -> Response:
+    def add_datastream(pid: str, dsid: str) -> Response:
         who = callers.identify()
         change = _requested_change(who)
         change = replace(
@@ -80,12 +81,12 @@ def add_routes(routes: Blueprint, repository: Repository, callers: Callers) -> N
         return response
 
     @routes.put("/objects/<pid>/datastreams/<dsid>")
-    def modify(pid: str, dsid: str) -> Response:
+    def modify_datastream(pid: str, dsid: str) -> Response:
         who = callers.identify()
         return _written(pid, writing.modify(who, pid, dsid, _requested_change(who)), 200)
 
     @routes.delete("/objects/<pid>/datastreams/<dsid>")
-    def purge(pid: str, dsid: str) -> Response:
+    def purge_datastream(pid: str, dsid: str) -> Response:
         start, end = exchange.date("startDT"), exchange.date("endDT")
         purged = writing.purge(
             callers.identify(), pid, dsid, start=start, end=end, message=exchange.log_message()
@@ -93,13 +94,11 @@ def add_routes(routes: Blueprint, repository: Repository, callers: Callers) -> N
         return jsonify([dates.short(moment) for moment in purged])
 
 
-def send_content(
-    repository: Repository, who: Identity, pid: str, dsid: str, as_of: int | None
-) -> AnyResponse:
-    _, stream, read = repository.reading.open(who, pid, dsid, as_of)
+def send_content(opened: Opened) -> AnyResponse:
+    obj, stream, read = opened
     version = stream.version
     if read is None:
-        return redirect(exchange.locations().of(pid, stream), 307)
+        return redirect(exchange.locations().of(obj.pid, stream), 307)
     etag = version.checksum or f"{stream.id:x}-{version.number:x}-{version.created:x}"
     download = downloads.Download(
         _file_name(stream), version.media_type, version.size, etag, version.created, read

@@ -1,0 +1,1 @@
+"""Speed and memory against the targets, each as a ratio to a baseline of the same run."""

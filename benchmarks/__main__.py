@@ -1,0 +1,40 @@
+"""Run every benchmark, or those named: python -m benchmarks [--rounds N] [NAME...]"""
+
+import argparse
+import os
+import platform
+import sys
+import tempfile
+from pathlib import Path
+
+from benchmarks import growth, harvest, large_files, rest_reads, small_files
+from benchmarks.harness import Bench
+
+BENCHMARKS = {
+    "put": small_files.run,
+    "upload": large_files.run,
+    "read": rest_reads.run,
+    "growth": growth.run,
+    "harvest": harvest.run,
+}
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks")
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"of: {', '.join(BENCHMARKS)}")
+    parser.add_argument("--rounds", type=int, default=3, help="each figure is the median of these")
+    parser.add_argument("--folder", help="where to work; it needs 7 GB, and must be a real disk")
+    options = parser.parse_args()
+    if unknown := set(options.names) - BENCHMARKS.keys():
+        parser.error(f"there is no benchmark {min(unknown)}")
+    print(f"Python {platform.python_version()}, {platform.system()}, {os.cpu_count()} cores")
+    missed = 0
+    for name in options.names or BENCHMARKS:
+        with tempfile.TemporaryDirectory(prefix="fonds-bench-", dir=options.folder) as folder:
+            for result in BENCHMARKS[name](Bench(Path(folder), options.rounds)):
+                print(result, flush=True)
+                missed += not result.is_met
+    return 1 if missed else 0
+
+
+sys.exit(main())

@@ -1,0 +1,78 @@
+"""Large uploads over HTTP: their rate, and the server's memory."""
+
+import hashlib
+import http.client
+import os
+from base64 import b64encode
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from pathlib import Path
+from statistics import median
+
+from benchmarks.harness import AUTH, Bench, Result, Server, fonds, seconds, serving
+
+MEGABYTE = 1 << 20
+
+
+def make_file(path: Path, megabytes: int) -> Path:
+    block = os.urandom(MEGABYTE)
+    with path.open("wb") as file:
+        for _ in range(megabytes):
+            file.write(block)
+    os.sync()
+    return path
+
+
+def baseline(source: Path, target: Path) -> None:
+    digest = hashlib.sha256()
+    with source.open("rb") as reader, target.open("wb") as writer:
+        while chunk := reader.read(MEGABYTE):
+            digest.update(chunk)
+            writer.write(chunk)
+        writer.flush()
+        os.fsync(writer.fileno())
+
+
+def upload(server: Server, source: Path, name: str) -> None:
+    connection = http.client.HTTPConnection(server.url.removeprefix("http://"), blocksize=MEGABYTE)
+    headers = {
+        "Authorization": f"Basic {b64encode(':'.join(AUTH).encode()).decode()}",
+        "Content-Length": str(source.stat().st_size),
+    }
+    with source.open("rb") as file:
+        connection.request("PUT", f"/api/v1/content/fonds/items/{name}", file, headers)
+    if (response := connection.getresponse()).status != 200:
+        raise RuntimeError(response.read())
+    connection.close()
+
+
+def run(bench: Bench) -> Iterator[Result]:
+    home, scratch = bench.new_home(), bench.new_folder()
+    source = make_file(scratch / "source", 1024)
+    with serving(home) as server:
+        bases, times, growth = [], [], []
+        for _ in range(bench.rounds):
+            bases.append(seconds(partial(baseline, source, scratch / "copy")))
+            (scratch / "copy").unlink()
+            os.sync()
+            before = server.memory()
+            peak = server.peak_memory(
+                lambda: times.append(seconds(partial(upload, server, source, "large")))
+            )
+            growth.append(peak - before)
+            fonds(home, "rm", "/fonds/items/large")
+            fonds(home, "trash", "empty", "--yes")
+            fonds(home, "wait")
+            os.sync()
+        detail = f"{1074 / median(times):.0f} MB/s; baseline {1074 / median(bases):.0f} MB/s"
+        yield Result("1 GB upload, rate", median(bases) / median(times), detail, at_least=0.6)
+        yield Result("1 GB upload, more memory", max(growth), "the worst round", 50, unit="MB")
+        os.truncate(source, 500_000_000)
+        with ThreadPoolExecutor(10) as pool:
+            peak = server.peak_memory(
+                lambda: list(pool.map(partial(upload, server, source), "abcdefghij"))
+            )
+        yield Result(
+            "ten 500 MB uploads at once, whole server", peak, "all succeeded", 500, unit="MB"
+        )

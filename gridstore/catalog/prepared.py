@@ -1,0 +1,55 @@
+"""Queries for the hottest paths, compiled once and run on the driver.
+
+Core spends several times longer on running a small query than SQLite does.
+"""
+
+from collections import namedtuple
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from sqlalchemy import Boolean, Connection
+
+
+class _Compiled(NamedTuple):
+    sql: str
+    parameter_names: Sequence[str]
+    constants: Mapping[str, object]
+
+
+class Prepared:
+    """Wraps a SELECT that has no IN list. Its rows are named tuples."""
+
+    def __init__(self, query: Any) -> None:
+        self._query = query
+        self._compiled: dict[str, _Compiled] = {}
+        self._make_row: Callable[[Any], Any] = tuple
+
+    def run(self, connection: Connection, parameters: Mapping[str, object]) -> list[Any]:
+        dialect = connection.dialect
+        sql, names, constants = self._compiled.get(dialect.name) or self._compile(dialect)
+        values = [parameters[name] if name in parameters else constants[name] for name in names]
+        driver: Any = connection.connection.driver_connection
+        return list(map(self._make_row, driver.execute(sql, values).fetchall()))
+
+    def _compile(self, dialect: Any) -> _Compiled:
+        columns = self._query.selected_columns
+        row_type: Any = namedtuple("Row", columns.keys(), rename=True)  # type: ignore[misc]
+        flags = [index for index, column in enumerate(columns) if isinstance(column.type, Boolean)]
+
+        def with_booleans(row: Sequence[object]) -> Any:  # SQLite gives 0 and 1
+            values = list(row)
+            for index in flags:
+                values[index] = None if values[index] is None else bool(values[index])
+            return row_type._make(values)
+
+        self._make_row = with_booleans if flags else row_type._make
+        compiled = self._query.compile(dialect=positional(type(dialect)))
+        constants = {
+            name: bind.value for bind, name in compiled.bind_names.items() if not bind.required
+        }
+        self._compiled[dialect.name] = _Compiled(str(compiled), compiled.positiontup, constants)
+        return self._compiled[dialect.name]
+
+
+def positional(dialect_class: Any) -> Any:
+    return dialect_class(paramstyle="qmark" if dialect_class.name == "sqlite" else "format")
