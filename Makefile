@@ -1,0 +1,43 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+# `make run` keeps its site apart from any real one, and listens on loopback only.
+DEMO_HOME ?= .demo
+FROM ?= examples/care-of-collections
+PORT ?= 8080
+export FROM
+
+.PHONY: run test lint bench docs
+
+run: $(VENV)/has-fonds
+	@case "$$FROM" in "~"/*) FROM="$$HOME/$${FROM#"~"/}";; esac; \
+	test -e "$$FROM" || { echo "$$FROM does not exist" >&2; exit 1; }; \
+	echo "Loading $$FROM, $(if $(PRIVATE),for admin alone,readable without signing in (PRIVATE=1 prevents that))"; \
+	$(BIN)/fonds --home $(DEMO_HOME) put "$$FROM" $(if $(PRIVATE),,--public) \
+		|| echo "Going on without the files named above."
+	@$(BIN)/fonds --home $(DEMO_HOME) wait
+	@exec $(BIN)/fonds --home $(DEMO_HOME) serve --port $(PORT)
+
+test: $(VENV)/has-test
+	$(BIN)/python -m pytest -n auto $(ARGS)
+
+lint: $(VENV)/has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/has-fonds
+	$(BIN)/python -m benchmarks $(ARGS)
+
+docs: $(VENV)/has-fonds
+	$(BIN)/python -m fonds.cli.reference > docs/cli.md
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "fonds needs Python 3.11 or later: set PYTHON")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/has-%: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.$(if $(filter fonds,$*),,[$*])'
+	@touch $@

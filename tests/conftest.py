@@ -1,0 +1,65 @@
+import os
+
+import pytest
+
+from tests.support import postgres
+from tests.support.processes import Command
+from tests.support.sites import Sandbox
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _clean_environment(tmp_path_factory):
+    """No test may reach the developer's own site."""
+    with pytest.MonkeyPatch.context() as patch:
+        for name in [name for name in os.environ if name.startswith("FONDS_")]:
+            patch.delenv(name)
+        patch.setenv("FONDS_HOME", str(tmp_path_factory.mktemp("default-home")))
+        patch.setenv("NO_PROXY", "127.0.0.1,localhost")
+        patch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
+        yield
+
+
+@pytest.fixture(scope="session")
+def postgres_server():
+    with postgres.running() as server:
+        yield server
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def new_database(request):
+    """Gives the setting database_url for one more empty catalog."""
+    if request.param == "sqlite":
+        return lambda: ""
+    return request.getfixturevalue("postgres_server").new_database
+
+
+@pytest.fixture
+def site(tmp_path, new_database):
+    """On each kind of catalog."""
+    with Sandbox(tmp_path / "home", database_url=new_database()) as opened:
+        yield opened
+
+
+@pytest.fixture
+def make_site(tmp_path):
+    """On SQLite, with settings of the test's choice."""
+    opened = []
+
+    def make(name="home", **settings):
+        opened.append(Sandbox(tmp_path / name, **settings))
+        return opened[-1]
+
+    yield make
+    for each in opened:
+        each.close()
+
+
+@pytest.fixture
+def lite(make_site):
+    """For behaviour in which the kind of catalog plays no part."""
+    return make_site()
+
+
+@pytest.fixture
+def fonds(tmp_path):
+    return Command(tmp_path / "home")

@@ -1,0 +1,121 @@
+import pytest
+
+from gridstore import timestamps
+from gridstore.tree.model import Upload
+from tests.support.sites import ADMIN, Sandbox
+from tests.support.validation import texts, valid, values
+
+DC = {"metadataPrefix": "oai_dc"}
+
+
+@pytest.fixture
+def site(tmp_path, new_database):
+    with Sandbox(tmp_path / "home", database_url=new_database(), oai_page_size=2) as opened:
+        yield opened
+
+
+def ask(site, verb, auth=None, **arguments):
+    response = site.web.get("/oai", query_string={"verb": verb, **arguments}, auth=auth)
+    assert response.status_code == 200
+    return valid(response.data, "OAI-PMH")
+
+
+def pages(site, verb, **arguments):
+    page = ask(site, verb, **arguments)
+    yield page
+    while any(tokens := texts(page, "resumptionToken")):
+        yield (page := ask(site, verb, resumptionToken=tokens[0], auth=arguments.get("auth")))
+
+
+def harvest(site, **arguments):
+    """The number of each record's PID, negative if it is deleted."""
+    return [
+        int(header[0].text.rpartition(":")[2]) * (-1 if header.get("status") else 1)
+        for page in pages(site, "ListIdentifiers", **DC, **arguments)
+        for header in page.iter("{*}header")
+    ]
+
+
+def test_the_verbs_describe_the_site_and_its_records(site):
+    site.admin.write("/fonds/items/a <b> & c", b"x", public=True)
+    assert texts(ask(site, "Identify"), "baseURL") == ["http://localhost/oai"]
+    record = {"identifier": "oai:fonds.invalid:fonds:1"}
+    assert texts(ask(site, "ListMetadataFormats", **record), "metadataPrefix") == ["oai_dc"]
+    assert texts(ask(site, "GetRecord", **record, **DC), "title") == ["a <b> & c"]
+    assert texts(site.web.post("/oai", data={"verb": "ListRecords", **DC}).data, "title") == [
+        "a <b> & c"
+    ]
+
+
+def test_paging_through_one_timestamp_while_it_changes(site):
+    uploads = [Upload(f"/fonds/items/{number}", []) for number in range(5)]
+    site.grid.uploads.put_many(site.identity("admin"), uploads, public=True)
+    titles = []
+    for number, page in enumerate(pages(site, "ListRecords", **DC)):
+        titles += texts(page, "title")
+        if number == 0:
+            site.admin.write("/fonds/items/0", b"changed")
+            site.admin.write("/fonds/items/3", b"changed")
+    assert titles == ["0", "1", "2", "4", "0", "3"]
+    assert texts(page, "resumptionToken") == [""]
+
+
+def test_what_was_public_shows_as_deleted_and_the_rest_not_at_all(site):
+    for name in ("stays", "withdrawn", "purged"):
+        site.admin.write(f"/fonds/items/{name}", b"x", public=True)
+    site.admin.write("/fonds/items/private", b"x")
+    site.admin.grant("/fonds/items/withdrawn", "anonymous", "none")
+    site.admin.purge(site.admin.remove("/fonds/items/purged").id)
+    assert harvest(site) == [1, -2, -3]
+    assert harvest(site, auth=ADMIN) == [1, 4, 2, -3]
+    assert (
+        texts(ask(site, "GetRecord", identifier="oai:fonds.invalid:fonds:2", **DC), "title") == []
+    )
+    private = ask(site, "GetRecord", identifier="oai:fonds.invalid:fonds:4", **DC)
+    assert values(private, "error", "code") == ["idDoesNotExist"]
+
+
+def test_publishing_later_shows_in_an_incremental_harvest(site, monkeypatch):
+    site.admin.write("/fonds/items/late", b"x")
+    site.admin.write("/fonds/items/early", b"x", public=True)
+    monkeypatch.setattr(timestamps, "now", lambda: 4_102_444_800_500)
+    site.admin.grant("/fonds/items/late", "anonymous", "read")
+    for moment in ("2100-01-01", "2100-01-01T00:00:00Z"):
+        assert harvest(site, **{"from": moment, "until": moment}) == [1]
+    assert harvest(site, until="2099-12-31") == [2]
+
+
+def test_directories_are_nested_sets(site):
+    for path in ("a/b/c", "d"):
+        site.admin.mkdir(f"/fonds/collections/{path}", public=True)
+    site.admin.mkdir("/fonds/collections/a/private")
+    specs = [spec for page in pages(site, "ListSets") for spec in texts(page, "setSpec")]
+    assert specs == ["fonds_1", "fonds_1:fonds_2", "fonds_1:fonds_2:fonds_3", "fonds_4"]
+    assert [harvest(site, set=spec) for spec in specs] == [[1, 2, 3], [2, 3], [3], [4]]
+
+
+@pytest.mark.parametrize(
+    ("query", "code"),
+    [
+        ("", "badVerb"),
+        ("verb=Identify&verb=Identify", "badVerb"),
+        ("verb=Identify&%00=1", "badArgument"),
+        ("verb=ListRecords", "badArgument"),
+        ("verb=ListRecords&metadataPrefix=oai_dc&from=2020-13-01", "badArgument"),
+        (
+            "verb=ListRecords&metadataPrefix=oai_dc&from=2020-01-01&until=2021-01-01T00:00:00Z",
+            "badArgument",
+        ),
+        ("verb=ListRecords&metadataPrefix=oai_dc&from=2021-01-01&until=2020-01-01", "badArgument"),
+        ("verb=ListRecords&metadataPrefix=oai_dc&resumptionToken=x", "badArgument"),
+        ("verb=GetRecord&metadataPrefix=oai_dc&identifier=a%22b", "badArgument"),
+        ("verb=ListRecords&resumptionToken=%C3%A9junk", "badResumptionToken"),
+        ("verb=ListRecords&metadataPrefix=marc", "cannotDisseminateFormat"),
+        ("verb=ListMetadataFormats&identifier=oai:x:y", "idDoesNotExist"),
+        ("verb=ListRecords&metadataPrefix=oai_dc", "noRecordsMatch"),
+        ("verb=ListRecords&metadataPrefix=oai_dc&set=none", "noRecordsMatch"),
+        ("verb=ListSets", "noSetHierarchy"),
+    ],
+)
+def test_errors(lite, query, code):
+    assert values(valid(lite.web.get(f"/oai?{query}").data, "OAI-PMH"), "error", "code") == [code]

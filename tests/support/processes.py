@@ -1,0 +1,75 @@
+"""The real command, and the real server."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, suppress
+
+import requests
+
+from fonds.home import Home
+from tests.support.sites import PASSWORD
+
+
+class Command:
+    def __init__(self, home, program=(sys.executable, "-m", "fonds"), **settings):
+        self.home = home
+        self.program = program
+        self.environment = {
+            **os.environ,
+            "FONDS_HOME": str(home),
+            "FONDS_ADMIN_PASSWORD": PASSWORD,
+            **settings,
+        }
+
+    def __call__(self, *arguments, status=0, **options):
+        result = subprocess.run(
+            [*self.program, *arguments],
+            env=self.environment,
+            cwd=self.home.parent,
+            capture_output=True,
+            text=True,
+            timeout=300,
+            **options,
+        )
+        assert result.returncode == status, result.stderr
+        assert "Traceback" not in result.stderr
+        return result
+
+    def json(self, *arguments, **options):
+        return json.loads(self(*arguments, "--json", **options).stdout)
+
+    @contextmanager
+    def serving(self, **options):
+        command = [*self.program, "serve", "--port", "0", "--workers", "2"]
+        with subprocess.Popen(
+            command, env=self.environment, cwd=self.home.parent, start_new_session=True, **options
+        ) as process:
+            try:
+                server = Server(process, eventually(lambda: Home(self.home).running_server()).url)
+                assert requests.get(f"{server.url}/healthz", timeout=60).text == "ok\n"
+                yield server
+            finally:
+                with suppress(ProcessLookupError):
+                    os.killpg(process.pid, signal.SIGKILL)
+        eventually(lambda: Home(self.home).running_server() is None)
+
+
+class Server:
+    def __init__(self, process, url):
+        self.process = process
+        self.url = url
+
+    def kill(self):
+        os.killpg(self.process.pid, signal.SIGKILL)
+
+
+def eventually(condition, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.05)
+    return result

@@ -1,0 +1,86 @@
+"""A site in this process, with the shortest ways to act on it."""
+
+from functools import cached_property
+
+from werkzeug.test import Client as WebClient
+
+from fonds.client.client import Client
+from fonds.client.in_process import InProcessTransport
+from fonds.client.transport import Connection
+from fonds.home import Home
+from fonds.server.app import whole_site
+from fonds.settings import Settings
+from fonds.site import Site
+from gridstore.access.model import SYSTEM
+
+PASSWORD = "correct horse"
+ADMIN = ("admin", PASSWORD)
+
+
+def credentials(name):
+    return name, PASSWORD
+
+
+class Sandbox(Site):
+    def __init__(self, folder, **settings):
+        super().__init__(Home(folder), Settings(admin_password=PASSWORD, **settings))
+        self._transport = InProcessTransport(self)
+        self.admin = Client(
+            Connection(self._transport, f"Bearer {self._transport.operator_secret}"), folder
+        )
+        self.anonymous = Client(Connection(self._transport, None))
+
+    @cached_property
+    def web(self):
+        return WebClient(whole_site(self, "unused"))
+
+    def user(self, name):
+        self.grid.accounts.add_user(SYSTEM, name, PASSWORD)
+        _, secret = self.grid.sign_in.issue_token(self.identity(name), "test")
+        return Client(Connection(self._transport, f"Bearer {secret}"))
+
+    def identity(self, name):
+        return self.grid.sign_in.with_password(name, PASSWORD)
+
+    def fedora(
+        self,
+        method,
+        route,
+        expect=200,
+        auth=ADMIN,
+        data=None,
+        headers=None,
+        content_type=None,
+        **query,
+    ):
+        response = self.web.open(
+            f"/fedora/{route}",
+            method=method,
+            auth=auth,
+            data=data,
+            headers=headers,
+            content_type=content_type,
+            query_string=query,
+            buffered=True,
+        )
+        assert response.status_code == expect, response.text
+        return response
+
+    def findings(self):
+        assert self.admin.wait().retrying == 0, self.admin.admin.failed_jobs()
+        return [step.finding for step in self.admin.admin.check() if step.finding]
+
+    def vault_files(self):
+        return sorted(path for path in (self.home.path / "vault").rglob("*") if path.is_file())
+
+
+def read(client, path, version=None):
+    return b"".join(client.read(path, version))
+
+
+def names(client, path):
+    return [entry.name for entry in client.ls(path)]
+
+
+def found(client, query):
+    return sorted(hit.path or hit.dsid or hit.pid for hit in client.search(query).hits)

@@ -1,0 +1,278 @@
+"""Random operations on both halves of a site, compared with a plain model after each."""
+
+import tempfile
+from contextlib import nullcontext
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, seed, settings
+from hypothesis import strategies as st
+from hypothesis.stateful import (
+    RuleBasedStateMachine,
+    invariant,
+    precondition,
+    rule,
+    run_state_machine_as_test,
+)
+
+from fonds import Avu, FondsError
+from tests.support.sites import Sandbox, read
+from tests.support.validation import texts, values
+
+RECURSIVE, SINGLE, PLAIN = ROOTS = ("/fonds/collections", "/fonds/items", "/fonds/home/admin")
+WORDS = ("amber", "birch", "cedar")
+
+new_paths = st.builds(
+    lambda root, names: "/".join([root, *names]),
+    st.sampled_from([RECURSIVE, *ROOTS]),
+    st.lists(st.sampled_from(["a", "b c", "DC"]), min_size=1, max_size=3),
+)
+picks = st.integers(0, 50)
+words = st.sampled_from(WORDS)
+
+
+@dataclass
+class Item:
+    # None for a collection.
+    versions: list | None
+    public: bool = False
+    note: str | None = None
+    # Learnt when it first is an object, and never to change.
+    pid: str | None = None
+    managed: dict = field(default_factory=dict)
+
+
+def parent(path):
+    return path.rpartition("/")[0]
+
+
+def is_object(path, item):
+    if item.versions is None:
+        return path.startswith(RECURSIVE)
+    return path.startswith(SINGLE) or parent(path) == RECURSIVE
+
+
+class SiteMachine(RuleBasedStateMachine):
+    def __init__(self, database_url):
+        super().__init__()
+        self.folder = tempfile.TemporaryDirectory()
+        self.site = Sandbox(Path(self.folder.name), database_url=database_url)
+        self.client = self.site.admin
+        self.tree = {}
+        self.trash = {}
+        self.native = {}
+
+    def teardown(self):
+        self.site.close()
+        self.folder.cleanup()
+
+    def pick(self, choices, number):
+        return sorted(choices)[number % len(choices)]
+
+    def below(self, top):
+        return {
+            p[len(top) :]: item for p, item in self.tree.items() if f"{p}/".startswith(f"{top}/")
+        }
+
+    def take(self, top):
+        taken = self.below(top)
+        for rest in taken:
+            del self.tree[top + rest]
+        return taken
+
+    def graft(self, target, items, public=False):
+        self.tree.update({target + rest: item for rest, item in items.items()})
+        while (target := parent(target)) not in ROOTS:
+            self.tree.setdefault(target, Item(None, public))
+
+    def is_under_file(self, path):
+        return any(item.versions and path.startswith(f"{p}/") for p, item in self.tree.items())
+
+    def is_free(self, target, source=None):
+        is_inside = source is not None and target.startswith(f"{source}/")
+        return not (target in self.tree or self.is_under_file(target) or is_inside)
+
+    def expecting(self, success):
+        return nullcontext() if success else pytest.raises(FondsError)
+
+    def objects(self):
+        in_grid = {item.pid: item for path, item in self.tree.items() if is_object(path, item)}
+        return in_grid | self.native
+
+    @rule(path=new_paths, word=words, public=st.booleans())
+    def put(self, path, word, public):
+        existing = self.tree.get(path)
+        with self.expecting(existing.versions if existing else self.is_free(path)):
+            self.client.write(path, word.encode(), public=public)
+            item = existing or Item([])
+            item.public |= public
+            if item.versions[-1:] != [word]:
+                item.versions.append(word)
+            self.graft(path, {"": item}, public)
+
+    @precondition(lambda self: any(item.versions for item in self.tree.values()))
+    @rule(number=picks, word=words)
+    def overwrite(self, number, word):
+        self.put(
+            self.pick([p for p, item in self.tree.items() if item.versions], number), word, False
+        )
+
+    @rule(path=new_paths)
+    def mkdir(self, path):
+        with self.expecting(not self.is_under_file(f"{path}/x")):
+            self.client.mkdir(path)
+            self.graft(path, {"": self.tree.get(path, Item(None))})
+
+    @precondition(lambda self: self.tree)
+    @rule(number=picks, target_path=new_paths)
+    def move(self, number, target_path):
+        source = self.pick(self.tree, number)
+        with self.expecting(self.is_free(target_path, source)):
+            self.client.move(source, target_path)
+            self.graft(target_path, self.take(source))
+
+    @precondition(lambda self: 0 < len(self.tree) < 20)
+    @rule(number=picks, target_path=new_paths)
+    def copy(self, number, target_path):
+        source = self.pick(self.tree, number)
+        with self.expecting(self.is_free(target_path, source)):
+            self.client.copy(source, target_path)
+            copies = {
+                r: Item(i.versions and i.versions[-1:], note=i.note)
+                for r, i in self.below(source).items()
+            }
+            self.graft(target_path, copies)
+
+    @precondition(lambda self: self.tree)
+    @rule(number=picks, through_repository=st.booleans())
+    def remove(self, number, through_repository):
+        path = self.pick(self.tree, number)
+        entry = self.client.find(path)
+        if through_repository and entry.pid:
+            self.site.fedora(
+                "DELETE",
+                f"objects/{entry.pid}" + (f"/datastreams/{entry.dsid}" if entry.dsid else ""),
+            )
+        else:
+            self.client.remove(path, recursive=True)
+        self.trash[next(self.client.trash()).id] = path, self.take(path)
+
+    @precondition(lambda self: self.trash)
+    @rule(number=picks, elsewhere=st.none() | new_paths)
+    def restore(self, number, elsewhere):
+        entry_id = self.pick(self.trash, number)
+        path = elsewhere or self.trash[entry_id][0]
+        with self.expecting(self.is_free(path)):
+            self.client.restore(entry_id, elsewhere)
+            self.graft(path, self.trash.pop(entry_id)[1])
+
+    @precondition(lambda self: self.trash)
+    @rule(number=picks)
+    def destroy(self, number):
+        self.client.purge(entry_id := self.pick(self.trash, number))
+        del self.trash[entry_id]
+
+    @precondition(lambda self: self.tree)
+    @rule(number=picks, public=st.booleans(), recursive=st.booleans())
+    def chmod(self, number, public, recursive):
+        path = self.pick(self.tree, number)
+        self.client.grant(path, "anonymous", "read" if public else "none", recursive=recursive)
+        for item in self.below(path).values() if recursive else [self.tree[path]]:
+            item.public = public
+
+    @precondition(lambda self: self.tree)
+    @rule(number=picks, word=words)
+    def annotate(self, number, word):
+        path = self.pick(self.tree, number)
+        self.client.change_avus(path, clear=["note"], add=[Avu("note", word)])
+        self.tree[path].note = word
+
+    @precondition(lambda self: len(self.native) < 2)
+    @rule()
+    def create_object(self):
+        pid = self.site.fedora("POST", "objects/new", 201).text
+        self.native[pid] = Item(None, pid=pid)
+
+    @precondition(lambda self: self.native)
+    @rule(number=picks)
+    def purge_object(self, number):
+        self.site.fedora("DELETE", f"objects/{(pid := self.pick(self.native, number))}")
+        del self.native[pid]
+
+    @precondition(lambda self: self.objects())
+    @rule(number=picks, word=st.none() | words)
+    def write_or_purge_managed(self, number, word):
+        item = self.objects()[self.pick(self.objects(), number)]
+        route = f"objects/{item.pid}/datastreams/NOTE"
+        if word is None:
+            self.site.fedora("DELETE", route)
+            item.managed.clear()
+        else:
+            self.site.fedora("POST", route, 201, data=word, controlGroup="M", mimeType="text/plain")
+            item.managed["NOTE"] = word
+
+    @invariant()
+    def agrees_with_the_model(self):
+        assert self.site.findings() == []
+        entries = {e.path: e for root in ROOTS for e in self.client.ls(root, recursive=True)}
+        assert entries.keys() == self.tree.keys()
+        assert {entry.id for entry in self.client.trash()} == self.trash.keys()
+        for path, item in self.tree.items():
+            assert entries[path].public == item.public
+            if is_object(path, item):
+                item.pid = item.pid or entries[path].pid
+                assert entries[path].pid == item.pid is not None
+            for number, word in enumerate(item.versions or []):
+                assert read(self.client, path, number) == word.encode()
+        self.compare_objects(entries)
+        self.compare_discovery()
+
+    def compare_objects(self, entries):
+        expected = {pid: dict(item.managed) for pid, item in self.objects().items()}
+        for path, item in self.tree.items():
+            if item.versions and not path.startswith(PLAIN):
+                holder = item if is_object(path, item) else self.tree[parent(path)]
+                expected[holder.pid][entries[path].dsid] = item.versions[-1]
+        for pid, contents in expected.items():
+            route = f"objects/{pid}/datastreams"
+            dsids = set(
+                values(self.site.fedora("GET", route, format="xml").data, "datastream", "dsid")
+            )
+            served = {
+                d: self.site.fedora("GET", f"{route}/{d}/content").text
+                for d in dsids - {"DC", "RELS-EXT"}
+            }
+            assert served == contents
+
+    def compare_discovery(self):
+        public = {path: item for path, item in self.tree.items() if item.public}
+        for word in WORDS:
+            hits = self.site.anonymous.search(word, limit=500).hits
+            matching = {
+                p for p, item in public.items() if word in [item.note, *(item.versions or [])[-1:]]
+            }
+            holders = {
+                pid
+                for pid, item in self.objects().items()
+                if item.public and word in item.managed.values()
+            }
+            assert {hit.path or hit.pid for hit in hits} == matching | holders
+        harvested = texts(
+            self.site.web.get("/oai?verb=ListRecords&metadataPrefix=oai_dc").data, "identifier"
+        )
+        live = {pid for pid in harvested if not pid.startswith("oai:")}
+        assert live == {pid for pid, item in self.objects().items() if item.public}
+
+
+def test_the_site_follows_the_model(new_database):
+    run_state_machine_as_test(
+        seed(1)(lambda: SiteMachine(new_database())),
+        settings=settings(
+            max_examples=15,
+            stateful_step_count=40,
+            deadline=None,
+            database=None,
+            suppress_health_check=list(HealthCheck),
+        ),
+    )

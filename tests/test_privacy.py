@@ -1,0 +1,91 @@
+"""Private data shows nowhere: every route is asked, by everyone who has no right to it."""
+
+import pytest
+
+from fonds import Avu
+from tests.support.sites import credentials
+
+OPEN = "/fonds/collections/open"
+ROUTES = [
+    "/api/v1/search?q=shared",
+    "/api/v1/search?q=s*",
+    "/search?q=shared",
+    "/api/v1/trash",
+    "/api/v1/audit",
+    "/api/v1/jobs/failures",
+    *(f"/oai?verb={verb}&metadataPrefix=oai_dc" for verb in ("ListRecords", "ListIdentifiers")),
+    "/oai?verb=ListSets",
+    *(
+        route.format(path)
+        for path in (
+            "/fonds/collections",
+            OPEN,
+            "/fonds/items",
+            "/fonds/home/ada",
+            "/fonds/repository/objects",
+        )
+        for route in ("/browse{}", "/api/v1/entries?path={}", "/api/v1/info?target={}")
+    ),
+    *(
+        route.format(f"fonds:{number}")
+        for number in range(1, 6)
+        for route in (
+            "/api/v1/info?target={}",
+            "/oai?verb=GetRecord&metadataPrefix=oai_dc&identifier=oai:fonds.invalid:{}",
+            "/fedora/objects/{}",
+            "/fedora/objects/{}/objectXML",
+            "/fedora/objects/{}/datastreams",
+            "/fedora/objects/{}/datastreams?asOfDateTime=2999-01-01",
+            "/fedora/objects/{}/datastreams/DC/content",
+            "/fedora/objects/{}/datastreams/M/content",
+        )
+    ),
+]
+
+
+@pytest.fixture
+def populated(site):
+    ada, _ = site.user("ada"), site.user("ben")
+    ada.write(f"{OPEN}/visible.txt", b"shared", public=True)
+    for folder in (OPEN, f"{OPEN}/secret-folder", "/fonds/items", "/fonds/home/ada"):
+        ada.write(f"{folder}/secret.txt", b"shared secret")
+        ada.change_avus(f"{folder}/secret.txt", add=[Avu("secret", "shared")])
+    ada.write(f"{OPEN}/secret-removed.txt", b"shared secret")
+    ada.remove(f"{OPEN}/secret-removed.txt")
+    site.fedora("POST", "objects/new", 201, credentials("ada"), label="shared secret")
+    site.fedora(
+        "POST", "objects/fonds:4/datastreams/M", 201, credentials("ada"), "secret", controlGroup="M"
+    )
+    ada.wait()
+    return site
+
+
+def test_no_route_shows_it(populated):
+    def revealing(auth):
+        return [route for route in ROUTES if "secret" in populated.web.get(route, auth=auth).text]
+
+    assert len(revealing(credentials("ada"))) > 30
+    assert revealing(credentials("ben")) == revealing(None) == []
+    assert populated.anonymous.search("shared").total == 1
+
+
+@pytest.mark.parametrize(
+    "route",
+    [
+        f"/dav{OPEN}/{{}}",
+        f"/browse{OPEN}/{{}}",
+        f"/api/v1/content{OPEN}/{{}}",
+        "/fedora/objects/fonds:1/datastreams/{}/content",
+        "/fedora/objects/fonds:1/datastreams/{}/history",
+        "/fedora/objects/fonds:2/datastreams/{}",
+    ],
+)
+def test_a_right_guess_gets_the_answer_of_a_wrong_one(populated, route):
+    assert populated.web.get(route.format("secret.txt"), auth=credentials("ada")).status_code == 200
+    for auth in (None, credentials("ben")):
+        right, wrong = (
+            populated.web.get(route.format(name), auth=auth)
+            for name in ("secret.txt", "absent.txt")
+        )
+        assert right.status_code == wrong.status_code >= 401
+        assert right.text.replace("secret.txt", "absent.txt") == wrong.text
