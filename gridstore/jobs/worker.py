@@ -40,21 +40,29 @@ class Worker:
         return worked
 
     def _attempt(self, handler: Handler, batch: Sequence[Job]) -> None:
-        try:
-            handler.run([job.subject_id for job in batch])
-        except Unavailable as error:
+        error = _failure_of(handler, batch)
+        if error is None:
+            self.outbox.complete(handler.kind, batch)
+        elif isinstance(error, Unavailable):
             # An outage is no job's fault, so none is parked for it.
             log.warning("%s jobs must wait: %s", handler.kind, error)
             self.outbox.fail(handler.kind, batch, str(error), may_park=False)
-        except Exception as error:
-            if len(batch) > 1:
-                middle = len(batch) // 2
-                self._attempt(handler, batch[:middle])
-                self._attempt(handler, batch[middle:])
-                return
+        elif len(batch) > 1:
+            middle = len(batch) // 2
+            self._attempt(handler, batch[:middle])
+            self._attempt(handler, batch[middle:])
+        else:
             is_expected = isinstance(error, FondsError)
             cause = paths.printable(str(error) if is_expected else repr(error))
-            log.warning("a %s job failed: %s", handler.kind, cause, exc_info=not is_expected)
+            log.warning(
+                "a %s job failed: %s", handler.kind, cause, exc_info=None if is_expected else error
+            )
             self.outbox.fail(handler.kind, batch, cause, may_park=True)
-        else:
-            self.outbox.complete(handler.kind, batch)
+
+
+def _failure_of(handler: Handler, batch: Sequence[Job]) -> Exception | None:
+    try:
+        handler.run([job.subject_id for job in batch])
+    except Exception as error:
+        return error
+    return None

@@ -154,7 +154,11 @@ def _lineages(db: Reader, who: Identity, rows: Sequence[Row]) -> dict[int, list[
     above = {
         row.id: list(paths.lineage(row.path_key))[::-1] if row.path_key else [] for row in rows
     }
-    query = _RECORDS.where(counterparts.c.path_key.in_(KEYS), _is_open_to(who))
+    query = (
+        select(counterparts.c.path_key, objects.c.pid)
+        .join_from(counterparts, objects, objects.c.node_id == counterparts.c.id)
+        .where(counterparts.c.path_key.in_(KEYS), _is_open_to(who))
+    )
     pids = {row.path_key: row.pid for row in db.rows_for(query, set().union(*above.values()))}
     return {
         object_id: [pids[key] for key in keys if key in pids] for object_id, keys in above.items()

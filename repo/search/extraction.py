@@ -88,7 +88,7 @@ class Extractor:
             ours, theirs = Pipe()
             with theirs:
                 arguments = [str(theirs.fileno()), str(self._limits.memory_bytes)]
-                command = [sys.executable, "-P", readers.__file__, *arguments]
+                command = [sys.executable, "-P", "-m", readers.__name__, *arguments]
                 child = subprocess.Popen(
                     command, pass_fds=[theirs.fileno()], stdin=subprocess.DEVNULL
                 )

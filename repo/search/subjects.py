@@ -37,7 +37,7 @@ _DATASTREAMS = (
     .where(datastreams.c.id.in_(KEYS), datastreams.c.node_id.is_(None), lookup.IS_LATEST)
 )
 _CANDIDATES = (
-    (nodes.c.id, nodes.c.acl_id != acls.SEALED_ACL_ID),
+    (nodes.c.id, (nodes.c.acl_id != acls.SEALED_ACL_ID) & ~nodes.c.is_pinned),
     (objects.c.id, objects.c.node_id.is_(None)),
     (datastreams.c.id, datastreams.c.node_id.is_(None)),
 )

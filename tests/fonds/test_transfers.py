@@ -60,7 +60,7 @@ def test_an_unreadable_file_or_folder_fails_alone(lite, source, monkeypatch, siz
 
     def refusing(original):
         def attempt(path, *more):
-            if "locked" in str(path):
+            if str(path).startswith(f"{source}/locked"):
                 raise PermissionError(13, "Permission denied")
             return original(path, *more)
 

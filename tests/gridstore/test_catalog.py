@@ -32,7 +32,8 @@ def test_migrations_build_the_tables_that_the_code_declares(tmp_path, new_databa
             assert schema.revision(connection) == schema.head
             scripts = ScriptDirectory(schema.migrations, version_locations=[schema.migrations])
             assert scripts.get_current_head() == schema.head
-        options = {"include_name": lambda name, *_: not (name or "").endswith("_version")}
+        bookkeeping = [schema.version_table.name for schema in SCHEMAS]
+        options = {"include_name": lambda name, *_: name not in bookkeeping}
         context = MigrationContext.configure(connection, opts=options)
         assert compare_metadata(context, [schema.metadata for schema in SCHEMAS]) == []
     backend.close()

@@ -4,6 +4,7 @@ import unicodedata
 import pytest
 
 from fonds import Avu, TooLarge
+from repo.search.encodings import decode
 from tests.support.needs import EXAMPLES
 from tests.support.sites import found
 
@@ -84,6 +85,21 @@ def test_text_is_found_however_it_was_saved(lite):
         lite.admin.write(f"{ITEMS}/{encoding}.TXT", FRENCH.replace("\n", "\r\n").encode(encoding))
     lite.admin.write(f"{ITEMS}/no-extension", FRENCH.encode() + b"\xff")
     assert lite.admin.search('"crème brûlée"').total == len(encodings) + 1
+
+
+@pytest.mark.parametrize(
+    ("text", "code_page"),
+    [
+        ("Größe der Straße", "cp1252"),
+        ("Größe der Straße", "mac-roman"),
+        ("Größe der Straße", "cp850"),
+        ("Świeże książki leżą na półce w starym domu", "cp1250"),
+        ("Świeże książki leżą na półce w starym domu", "iso8859-2"),
+        ("Dağların ardında güneş doğuyor", "cp1254"),
+    ],
+)
+def test_a_few_words_in_a_latin_code_page_are_read_right(text, code_page):
+    assert decode(text.encode(code_page)) == text
 
 
 def test_an_unreadable_document_costs_only_its_own_text(make_site):
