@@ -30,12 +30,14 @@ _LATIN_ALPHABETS = {
     "cp1252": _WESTERN,
     "cp1250": ("ąćęłńóśźż", "áčďéěíňóřšťúůýž", "áäčďéíľňóôšťúýž", "áéíóöőúüű", "ăâîşţ", "čćđšž"),
     "iso8859-2": ("ąćęłńóśźż", "áčďéěíňóřšťúůýž", "čćđšž"),
-    "cp1254": ("çğ\u0131öşüâ\u0307i",),
+    "cp1254": ("çğ\u0131öşüâ\u0307",),
     "cp1257": ("ąčęėįšųūž", "āčēģīķļņšūž"),
     "mac-roman": _WESTERN,
     "cp850": _WESTERN,
 }
-_PUNCTUATION = "«»“”„…—€£§©°µ\u00a0\u2018\u2019\u2013"
+# Dashes and the apostrophe stand anywhere; other marks, not inside a word.
+_SIGN = "[«»“”„€£§©°µ\u2018]"
+_PUNCTUATION = re.compile(rf"[…—\u2013\u2019\u00a0]|(?<!\w){_SIGN}|{_SIGN}(?!\w)")
 
 
 def decode(data: bytes) -> str:
@@ -71,19 +73,19 @@ def _sample(data: bytes) -> bytes:
 
 def _latin_code_page(sample: bytes) -> str | None:
     runs = _NON_ASCII.findall(sample)
-    accented = b"".join(runs)
-    if len(accented) > 1.5 * len(runs) or len(accented) > 0.35 * len(sample):
+    count = sum(map(len, runs))
+    if not count or count > 2 * len(runs) or count > 0.35 * len(sample):
         return None  # whole words are outside ASCII, so this is another script
 
     def fit(code_page: str) -> float:
-        letters = accented.decode(code_page, errors="replace").lower()
-        alphabets = _LATIN_ALPHABETS[code_page]
-        return max(sum(map(letters.count, each + _PUNCTUATION)) for each in alphabets) / len(
-            letters
-        )
+        text = sample.decode(code_page, errors="replace").lower()
+        letters = max(sum(map(text.count, each)) for each in _LATIN_ALPHABETS[code_page])
+        return (letters + len(_PUNCTUATION.findall(text))) / count
 
     best = max(_LATIN_ALPHABETS, key=fit)
-    return best if fit(best) >= 0.9 else "cp1252"
+    if fit(best) >= 0.9:
+        return best
+    return "cp1252" if count < 1.5 * len(runs) else None
 
 
 def _statistical_guess(sample: bytes) -> str:

@@ -90,6 +90,7 @@ def test_text_is_found_however_it_was_saved(lite):
 @pytest.mark.parametrize(
     ("text", "code_page"),
     [
+        ("It isn’t 20 °C – “so” they say", "cp1252"),
         ("Größe der Straße", "cp1252"),
         ("Größe der Straße", "mac-roman"),
         ("Größe der Straße", "cp850"),
