@@ -53,7 +53,7 @@ def _encoding_of(data: bytes) -> str:
         return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     text = data.decode(errors="replace")
     # A stray byte or a cut-off end does not make UTF-8 something else.
-    if text.count("\ufffd") * 10 <= len(text) - len(text.encode("ascii", "ignore")):
+    if text.count("\ufffd") * 3 <= len(text) - len(text.encode("ascii", "ignore")):
         return "utf-8"
     if declared := _DECLARED.search(start):
         with suppress(LookupError, UnicodeError):
@@ -91,5 +91,7 @@ def _latin_code_page(sample: bytes) -> str | None:
 def _statistical_guess(sample: bytes) -> str:
     from charset_normalizer import from_bytes
 
-    best = from_bytes(sample).best()
+    foreign = b" ".join(word for word in sample.split() if not word.isascii())
+    # A few foreign words in a long ASCII text would be drowned out by it.
+    best = from_bytes(foreign if len(foreign) < len(sample) // 4 else sample).best()
     return best.encoding if best else "cp1252"

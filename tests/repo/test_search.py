@@ -103,6 +103,12 @@ def test_a_few_words_in_a_latin_code_page_are_read_right(text, code_page):
     assert decode(text.encode(code_page)) == text
 
 
+def test_a_little_foreign_text_among_much_english_is_read_right():
+    english = "The reading room opens at nine and closes at five. " * 20
+    assert "Zoë café" in decode(f"{english}Zoë café".encode() + b"\xff")
+    assert "читальный зал" in decode(f"{english}читальный зал открыт".encode("cp1251"))
+
+
 def test_an_unreadable_document_costs_only_its_own_text(make_site):
     site = make_site(max_text_characters=100)
     site.admin.write(f"{ITEMS}/broken.pdf", b"%PDF-1.4 nonsense")
