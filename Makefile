@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 
 # `make run` keeps its site apart from any real one, and listens on loopback only.
-DEMO_HOME ?= .demo
+DEMO_HOME ?= .demo/$(if $(PRIVATE),private,public)
 FROM ?= examples/care-of-collections
 PORT ?= 8080
 export FROM
@@ -13,7 +13,7 @@ export FROM
 run: $(VENV)/has-fonds
 	@case "$$FROM" in "~"/*) FROM="$$HOME/$${FROM#"~"/}";; esac; \
 	test -e "$$FROM" || { echo "$$FROM does not exist" >&2; exit 1; }; \
-	echo "Loading $$FROM, $(if $(PRIVATE),for admin alone,readable without signing in (PRIVATE=1 prevents that))"; \
+	echo "Loading $$FROM, $(if $(PRIVATE),for admin alone,readable without signing in (PRIVATE=1 serves a private copy))"; \
 	$(BIN)/fonds --home $(DEMO_HOME) put "$$FROM" $(if $(PRIVATE),,--public) \
 		|| echo "Going on without the files named above."
 	@$(BIN)/fonds --home $(DEMO_HOME) wait

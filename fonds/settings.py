@@ -35,12 +35,22 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     admin_email: Annotated[str, Meta(pattern=r"^\S+@(\S+\.)+\S+\Z")] = "admin@fonds.invalid"
     pid_namespace: Annotated[str, Meta(pattern=r"^[A-Za-z0-9.-]{1,52}\Z")] = "fonds"
     oai_namespace: Domain = "fonds.invalid"
+    public_fedora_objects: bool = False
+    broker_url: Annotated[str, Meta(pattern=r"^stomp://([^@/]+@)?[^@/:]+(:\d{1,5})?/?\Z")] = ""
+    fetch_allow: tuple[str, ...] = ()
+    upload_minutes: Amount = 60
     unmapped_names: tuple[str, ...] = (".DS_Store", "._*", "Thumbs.db", "~$*")
 
     max_name_characters: Annotated[int, Meta(ge=100, le=255)] = 255
     max_path_bytes: Annotated[int, Meta(ge=512, le=2600)] = 2048
     max_depth: Annotated[int, Meta(ge=8)] = 100
     max_xml_bytes: Count = 16 << 20
+    max_object_xml_bytes: Count = 256 << 20
+    max_zip_expansion: Count = 200
+    max_soap_bytes: Count = 64 << 20
+    max_fetch_bytes: Count = 10 << 30
+    max_fetch_seconds: Amount = 600
+    max_query_seconds: Amount = 30
     max_json_bytes: Count = 8 << 20
     max_page_size: Count = 1000
     max_search_depth: Count = 10_000

@@ -18,13 +18,15 @@ from gridstore.access.model import SYSTEM, Identity
 from gridstore.catalog.database import Catalog
 from gridstore.catalog.transaction import Transaction
 from gridstore.errors import SignInRequired
+from gridstore.fetching import FetchGuard
 from gridstore.findings import Observation
 from gridstore.grid import Grid, GridOptions
 from gridstore.jobs.leases import Leases
 from gridstore.jobs.worker import Worker
 from gridstore.paths import PathLimits
 from gridstore.resources.durability import write_private_file
-from repo import identifiers
+from repo import identifiers, namespaces
+from repo.formats.reading import DraftReader
 from repo.repository import Description, Repository, RepositoryOptions
 from repo.search.extraction import ExtractionLimits
 
@@ -64,7 +66,7 @@ class Site:
         return chain(
             self.grid.vaults.check(read_bytes=read_bytes),
             self.drift.check(),
-            self.repository.documents.check(),
+            self.repository.stored_foxml.check(),
             self.repository.indexing.check(),
         )
 
@@ -90,12 +92,13 @@ class Site:
         elif self.settings.admin_password and self.home.password_file.exists():
             self._replace_generated_password(self.settings.admin_password)
         self.repository.indexing.open_or_rebuild()
+        self.repository.broker.subscribe()
 
     def _found(self, tx: Transaction) -> None:
         if self.grid.zone.exists(tx):  # another process was quicker
             return
         self.grid.zone.create(tx)
-        self.repository.stores.create(tx)
+        self.repository.create(tx)
         mappings.create_defaults(tx, self.grid.zone)
         password = self.settings.admin_password
         if not password:
@@ -135,6 +138,15 @@ def _repository_options(home: Home, settings: Settings) -> RepositoryOptions:
     return RepositoryOptions(
         index_folder=home.index_folder,
         namespace=settings.pid_namespace,
+        publishes=settings.public_fedora_objects,
+        base_url=settings.base_url.rstrip("/") or namespaces.OWN_ADDRESS,
+        broker_url=settings.broker_url,
+        query_seconds=settings.max_query_seconds,
+        upload_seconds=settings.upload_minutes * 60,
+        documents=DraftReader(settings.max_object_xml_bytes, settings.max_zip_expansion),
+        fetching=FetchGuard(
+            settings.fetch_allow, settings.max_fetch_seconds, settings.max_fetch_bytes
+        ),
         xml_limit=settings.max_xml_bytes,
         search_depth=settings.max_search_depth,
         extraction=ExtractionLimits(

@@ -98,6 +98,8 @@ class Transfer:
     size: int = 0
     error: str | None = None
     error_code: str | None = None
+    # True if it was there already and private, and this put made it public.
+    published: bool = False
 
 
 @dataclass(frozen=True)
@@ -198,6 +200,18 @@ class Token:
     created: datetime
     expires: datetime | None
     secret: str | None = None
+
+
+@dataclass(frozen=True)
+class Change:
+    """A management call on an object. Pass `cursor` to get the changes that follow this one."""
+
+    cursor: int
+    time: datetime
+    actor: str
+    operation: str
+    pid: str
+    dsid: str | None
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Literal, cast
 
@@ -9,6 +10,7 @@ from fonds import values
 from fonds.site import Site
 from gridstore import paths
 from gridstore.access.model import Grant, Identity
+from gridstore.errors import PermissionDenied, SignInRequired
 from gridstore.timestamps import to_datetime
 from gridstore.tree.model import Node, TrashEntry
 from repo.metadata import dublin_core
@@ -113,9 +115,10 @@ class Views:
             search_note=repository.searching.note_on(node.id) or None,
         )
         if entry.pid and repository.links.is_object(node.id):
-            return replace(
-                info, dublin_core=_dublin_core(repository.objects.profile(who, entry.pid))
-            )
+            with suppress(PermissionDenied, SignInRequired):  # a policy may hide the object
+                return replace(
+                    info, dublin_core=_dublin_core(repository.objects.profile(who, entry.pid))
+                )
         return info
 
 

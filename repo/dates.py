@@ -25,6 +25,10 @@ def parse(text: str) -> int:
         raise BadDate(f"{text!r} is not a date, such as 2026-01-31T09:30:00.000Z") from error
 
 
+def looks_like_one(text: str) -> bool:
+    return _ISO.fullmatch(text) is not None
+
+
 def long(milliseconds: int) -> str:
     return timestamps.to_iso(milliseconds)
 

@@ -7,3 +7,6 @@ WRITE_FOXML = "foxml"
 
 # An object that is still being filled is written once it has been quiet for this long.
 FOXML_DELAY_MS = 5000
+
+# One job, with the subject 0, stands for all the messages that the broker has yet to get.
+SEND_MESSAGES = "messages"

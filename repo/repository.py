@@ -1,22 +1,42 @@
 """The repository's services, assembled on a grid."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
+from gridstore.access.model import SYSTEM
+from gridstore.catalog.transaction import Transaction
+from gridstore.fetching import FetchGuard
 from gridstore.grid import Grid
 from gridstore.jobs.worker import Handler
-from repo import identifiers, jobs
-from repo.formats.documents import Documents
+from repo import jobs
+from repo.changes.broker import Broker
+from repo.changes.feed import Feed
+from repo.formats.exports import Exports
+from repo.formats.reading import DraftReader
+from repo.formats.stored_foxml import StoredFoxml
+from repo.models import system
+from repo.models.dissemination import Disseminations
+from repo.models.methods import Methods
+from repo.models.transforms import Transforms
+from repo.models.validation import Validator
 from repo.objects.counterparts import Counterparts
 from repo.objects.datastreams import Datastreams
+from repo.objects.field_search import FieldSearch
 from repo.objects.forward import Forward
 from repo.objects.harvest import Harvest
+from repo.objects.ingest import Ingest
 from repo.objects.intake import Intake
 from repo.objects.linked_files import LinkedFiles
 from repo.objects.links import Links
 from repo.objects.objects import Objects
+from repo.objects.purging import DatastreamPurging
 from repo.objects.reading import DatastreamReading
+from repo.objects.relationships import Relationships
 from repo.objects.stores import Stores
+from repo.objects.uploads import Uploads
+from repo.objects.urls import Urls
+from repo.policy.guard import Guard
+from repo.policy.storage import RepositoryPolicies
 from repo.search.extraction import ExtractionLimits
 from repo.search.index import EmbeddedIndex
 from repo.search.indexing import Indexing
@@ -26,10 +46,17 @@ from repo.search.searching import Searching
 @dataclass(frozen=True)
 class RepositoryOptions:
     index_folder: Path
-    namespace: str = "fonds"
-    xml_limit: int = 16 << 20
-    search_depth: int = 10_000
-    extraction: ExtractionLimits = field(default_factory=ExtractionLimits)
+    namespace: str
+    publishes: bool
+    base_url: str
+    broker_url: str
+    xml_limit: int
+    search_depth: int
+    query_seconds: float
+    upload_seconds: float
+    documents: DraftReader
+    extraction: ExtractionLimits
+    fetching: FetchGuard
 
 
 @dataclass(frozen=True)
@@ -44,22 +71,51 @@ class Description:
 
 class Repository:
     def __init__(self, grid: Grid, forward: Forward, options: RepositoryOptions) -> None:
-        catalog = grid.catalog
-        namespace = identifiers.check_namespace(options.namespace)
-        index = EmbeddedIndex(options.index_folder)
-        self.stores = Stores(grid)
-        self.objects = Objects(catalog, self.stores, forward, namespace)
-        self.reading = DatastreamReading(catalog, grid.storage)
-        intake = Intake(self.stores, options.xml_limit)
-        self.datastreams = Datastreams(catalog, self.stores, self.reading, intake, forward)
-        self.counterparts = Counterparts(catalog, self.stores, namespace)
-        self.linked_files = LinkedFiles(catalog, self.stores)
+        catalog, namespace = grid.catalog, options.namespace
+        self.stores = stores = Stores(grid)
+        self.urls = urls = Urls(options.fetching)
+        self.broker = Broker(catalog, options.broker_url, f"{options.base_url}/fedora")
+        self.guard = guard = Guard(self.broker.note_call)
+        self.policies = RepositoryPolicies(catalog)
+
+        self.reading = reading = DatastreamReading(
+            catalog, grid.storage, urls, guard, options.xml_limit
+        )
+        self.uploads = Uploads(catalog, stores, guard, int(options.upload_seconds * 1000))
+        intake = Intake(stores, self.uploads, urls, options.xml_limit)
+        self.ingest = Ingest(
+            catalog, intake, options.documents, guard, namespace, options.publishes
+        )
+        self.objects = Objects(catalog, stores, forward, guard, namespace)
+        self.datastreams = Datastreams(catalog, stores, reading, intake, guard)
+        self.purging = DatastreamPurging(catalog, stores, reading, forward, guard)
+        self.relationships = Relationships(catalog, self.datastreams, guard)
+        self.exports = Exports(catalog, reading, guard)
+        self.stored_foxml = StoredFoxml(catalog, stores, reading)
+
+        self.validator = Validator(catalog, reading, guard)
+        self.methods = Methods(catalog, reading, guard)
+        self.disseminations = Disseminations(catalog, reading, guard)
+        self.transforms = Transforms(urls, options.extraction)
+
+        self.counterparts = Counterparts(catalog, stores, namespace)
+        self.linked_files = LinkedFiles(catalog, stores)
         self.links = Links(catalog)
-        self.documents = Documents(catalog, self.stores)
-        self.harvest = Harvest(catalog)
-        self.searching = Searching(catalog, index, options.search_depth)
+
+        index = EmbeddedIndex(options.index_folder)
+        self.searching = Searching(catalog, index, options.search_depth, guard)
         self.indexing = Indexing(catalog, grid.storage, index, options.extraction)
+        self.field_search = FieldSearch(catalog, guard, options.query_seconds)
+        self.harvest = Harvest(catalog, guard)
+        self.feed = Feed(catalog, guard)
         self.job_handlers = [
             *self.indexing.job_handlers,
-            Handler(jobs.WRITE_FOXML, self.documents.write_behind),
+            Handler(jobs.WRITE_FOXML, self.stored_foxml.write_behind),
+            Handler(jobs.SEND_MESSAGES, self.broker.send_waiting),
         ]
+
+    def create(self, tx: Transaction) -> None:
+        """What a new site starts with."""
+        self.stores.create(tx)
+        for draft in system.drafts():
+            self.ingest.from_draft(SYSTEM, draft)

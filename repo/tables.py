@@ -40,6 +40,7 @@ objects = Table(
     # What the grid last said: the counterpart's name, and the PID of the directory it lies in.
     Column("source_name", Text),
     Column("member_of", Text),
+    Column("properties", Text),  # FOXML's extproperty elements, as JSON pairs
     Column("audit_count", Integer, nullable=False),
     # For harvesters: unlike `modified`, this moves with a change of access too.
     Column("changed", Long, nullable=False),
@@ -122,4 +123,28 @@ pid_counters = Table(
     metadata,
     Column("namespace", Text, primary_key=True),
     Column("highest", Long, nullable=False),
+)
+
+# A repository policy has the object id 0. An object's row repeats its newest POLICY datastream.
+policies = Table(
+    "policies",
+    metadata,
+    Column("object_id", Long, primary_key=True, autoincrement=False),
+    Column("name", SortedText, primary_key=True),
+    Column("digest", Text, nullable=False),
+    Column("xml", LargeBinary, nullable=False),
+)
+
+# Every management call, in the order of commit.
+changes = Table(
+    "changes",
+    metadata,
+    Column("id", Long, primary_key=True, autoincrement=False),
+    Column("time", Long, nullable=False),
+    Column("actor", Text, nullable=False),
+    Column("operation", Text, nullable=False),
+    Column("object_id", Long),  # null for a call that only read, which is kept until it is sent
+    Column("dsid", Text),
+    Column("node_id", Long),
+    Column("details", Text),  # the arguments and the result, as JSON
 )

@@ -5,6 +5,8 @@ The parser expands no entity and opens no file or connection.
 
 import re
 import threading
+from collections.abc import Callable
+from typing import Any
 
 from lxml import etree
 
@@ -26,6 +28,9 @@ _ESCAPES = {
     "\n": "&#10;",
     "\r": "&#13;",
 }
+# Within FOXML, it still has to be readable by parsers that stop at a depth of 256.
+_DEEPEST = 240
+_IS_TOO_DEEP = etree.XPath(f"boolean({'/'.join('*' * _DEEPEST)})")
 _ASCII_NAME = re.compile(r"[A-Za-z_][A-Za-z0-9._-]*")
 _NAME_SCHEMA = b"""<schema xmlns="http://www.w3.org/2001/XMLSchema">
   <element name="name" type="NCName"/></schema>"""
@@ -53,7 +58,40 @@ def parse(document: bytes) -> Element:
     except etree.XMLSyntaxError as error:
         raise MalformedXml(f"the XML is not well-formed: {error.msg}") from error
     refuse_entities(root)
+    if len(document) > 7 * _DEEPEST and _IS_TOO_DEEP(root):
+        raise MalformedXml(f"the XML is nested more than {_DEEPEST} deep")
     return root
+
+
+def feed_parser(target: Any, encoding: str | None) -> Any:
+    """For a document that arrives in pieces. The target's `doctype` method must refuse a DOCTYPE."""
+    # "internal" only makes &amp; in attributes arrive as &: with no DOCTYPE there are no others.
+    return etree.XMLParser(
+        target=target,
+        encoding=encoding,
+        resolve_entities="internal",
+        no_network=True,
+        load_dtd=False,
+    )
+
+
+def schema_fault(document: bytes, schema_name: str, load: Callable[[str], bytes | None]) -> str:
+    """Why the document is not valid, or "". Every schema comes from `load`, by its last name."""
+
+    class OnlyLoaded(etree.Resolver):
+        def resolve(self, url: Any, _public_id: Any, context: Any) -> Any:
+            return self.resolve_string(
+                serialize(parse(load(url.rpartition("/")[2]) or b"<absent/>")), context
+            )
+
+    parser = etree.XMLParser(resolve_entities=False, no_network=True, load_dtd=False)
+    parser.resolvers.add(OnlyLoaded())
+    try:
+        source = serialize(parse(load(schema_name) or b"<absent/>"))
+        etree.XMLSchema(etree.fromstring(source, parser)).assertValid(parse(document))
+    except (etree.LxmlError, MalformedXml) as error:
+        return f"{schema_name}: {error}"
+    return ""
 
 
 def refuse_entities(root: Element) -> None:

@@ -13,7 +13,7 @@ from fonds.site import Site
 from fonds.views import Views, kind_of, trash_entry
 from gridstore import paths
 from gridstore.access.model import Identity, Level
-from gridstore.errors import FondsError
+from gridstore.errors import FondsError, InvalidInput
 from gridstore.http import bodies
 from gridstore.http.files import send_file
 from gridstore.tree import media_types
@@ -73,6 +73,8 @@ def add_writing_routes(api: Api, site: Site) -> None:
         Missing collections are made. With `revision`, the file must be at that revision; 0 means
         that it must not exist. The answer comes once the bytes are durable.
         """
+        if path.endswith("/"):
+            raise InvalidInput(f"/{path} names a collection: add the file's name")
         media_type = None if request.mimetype in _NO_TYPE else request.content_type
         upload = Upload(f"/{path}", bodies.chunks(), media_type, sha256, revision)
         stored = grid.uploads.put(who, upload, public=public)
@@ -110,12 +112,16 @@ def add_writing_routes(api: Api, site: Site) -> None:
         )[0]
 
     @api.route("POST", "/grants")
-    def grant(who: Identity, body: messages.NewGrant) -> None:
-        """Set the access of a user or group; read access for `anonymous` publishes"""
+    def grant(who: Identity, body: messages.NewGrant) -> messages.Count:
+        """Set the access of a user or group; read access for `anonymous` publishes
+
+        The answer counts the things within that others own, which are left as they are.
+        """
         service = grid.sharing if body.target.startswith(paths.ROOT) else site.repository.objects
-        service.grant(
+        skipped = service.grant(
             who, body.target, body.principal, Level[body.level.upper()], recursive=body.recursive
         )
+        return messages.Count(skipped)
 
     @api.route("POST", "/inheritance")
     def set_inheritance(who: Identity, body: messages.Inheritance) -> None:
@@ -163,4 +169,4 @@ def _transfer(path: str, is_collection: bool, result: PutResult) -> values.Trans
     kind = kind_of(is_collection)
     if isinstance(result, FondsError):
         return values.Transfer(path, "failed", kind, error=str(result), error_code=result.code)
-    return values.Transfer(path, result.outcome.value, kind, result.node.size)
+    return values.Transfer(path, result.outcome.value, kind, result.node.size, published=result.was_published)

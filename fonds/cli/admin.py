@@ -1,6 +1,7 @@
 """Commands for administrators."""
 
 from itertools import islice
+from pathlib import Path
 
 import click
 
@@ -8,6 +9,7 @@ from fonds.cli import output
 from fonds.cli.context import path_argument, with_client
 from fonds.cli.signing_in import ask_password, password_option
 from fonds.client.client import Client
+from gridstore.errors import InvalidInput
 
 
 @click.group()
@@ -108,6 +110,44 @@ def add_member(client: Client, name: str, member: str) -> None:
 def remove_member(client: Client, name: str, member: str) -> None:
     """Take a user out of a group."""
     client.admin.set_member(name, member, False)
+
+
+@admin.group()
+def policy() -> None:
+    """Change the XACML policies that apply to every object."""
+
+
+@policy.command("add")
+@click.argument("files", metavar="FILE...", nargs=-1, required=True)
+@with_client
+def add_policies(client: Client, files: tuple[str, ...]) -> None:
+    """Add or replace policies, each under its file's name.
+
+    In place of a file, `read-only` adds the policy that forbids all changes through Fedora's APIs.
+    """
+    for each in files:
+        file = Path(__file__).parents[1] / "read-only.xml" if each == "read-only" else Path(each)
+        try:
+            client.admin.put_policy(file.stem, file.read_bytes())
+        except InvalidInput as error:
+            raise InvalidInput(f"{each}: {error}") from error
+
+
+@policy.command("ls")
+@output.json_option
+@with_client
+def list_policies(client: Client, as_json: bool) -> None:
+    """List the policies."""
+    output.print_rows(client.admin.policies(), as_json, lambda name: [name])
+
+
+@policy.command("rm")
+@click.argument("names", metavar="NAME...", nargs=-1, required=True)
+@with_client
+def remove_policies(client: Client, names: tuple[str, ...]) -> None:
+    """Remove policies."""
+    for name in names:
+        client.admin.remove_policy(name)
 
 
 @admin.group()

@@ -10,7 +10,7 @@ from fonds.cli.context import path_argument, with_client
 from fonds.client.client import Client
 from fonds.values import AccessLevel, Avu
 from gridstore import paths
-from gridstore.errors import InvalidInput, NotFound
+from gridstore.errors import InvalidInput, NotFound, PermissionDenied
 
 _recursive = click.option("-r", "--recursive", is_flag=True, help="Include all that lies below.")
 
@@ -87,7 +87,9 @@ def chmod(client: Client, level: str, rest: tuple[str, ...], recursive: bool) ->
             f"give a principal and a path, as in: fonds chmod {level} anonymous PATH"
         )
     for target in targets:
-        client.grant(target, principal, cast(AccessLevel, level), recursive=recursive)
+        if skipped := client.grant(target, principal, cast(AccessLevel, level), recursive=recursive):
+            others = output.count(skipped, "item")
+            raise PermissionDenied(f"{target} is changed, except for {others} in it that others own")
 
 
 @click.group()

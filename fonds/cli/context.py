@@ -13,7 +13,7 @@ from click.shell_completion import CompletionItem
 from fonds.client.connecting import connect_as_configured
 from fonds.home import Home
 from gridstore import paths
-from gridstore.errors import FondsError
+from gridstore.errors import FondsError, NotFound
 
 
 def home() -> Home:
@@ -31,13 +31,29 @@ def with_client(command: Callable[..., None]) -> Callable[..., None]:
     return connected
 
 
+def on_existing_site(command: Callable[..., None]) -> Callable[..., None]:
+    """For a command whose success on a site just made from a mistyped path would mislead."""
+
+    @wraps(command)
+    def guarded(**options: Any) -> None:
+        if not _has_site(home()):
+            raise NotFound(f"there is no site in {home().path}")
+        command(**options)
+
+    return guarded
+
+
+def _has_site(place: Home) -> bool:
+    return bool(os.environ.get("FONDS_URL")) or any(place.path.glob("*"))
+
+
 def complete_path(
     context: click.Context, _parameter: click.Parameter, typed: str
 ) -> list[CompletionItem]:
     place = Home.locate(context.find_root().params.get("home"))
     with suppress(FondsError):
         # Pressing Tab must not found a site.
-        if place.path.exists() or os.environ.get("FONDS_URL"):
+        if _has_site(place):
             with connect_as_configured(place) as client:
                 entries = islice(client.ls(paths.split(typed)[0]), 2000)
                 return [

@@ -87,6 +87,21 @@ def search(client: Client, words: tuple[str, ...], limit: int, offset: int, as_j
     output.say(("" if results.total_is_exact else "at least ") + output.count(results.total, "hit"))
 
 
+@click.command()
+@click.option(
+    "--after", default=0, metavar="CURSOR", type=click.IntRange(0), help="Start after this change."
+)
+@output.json_option
+@with_client
+def changes(client: Client, after: int, as_json: bool) -> None:
+    """List changes to objects, oldest first, each with its cursor."""
+    output.print_rows(
+        client.changes(after),
+        as_json,
+        lambda c: (c.cursor, c.time, c.actor, c.operation, c.pid, c.dsid or ""),
+    )
+
+
 def _emphasised(hit: Hit) -> str:
     return "".join(
         click.style(printable(text), bold=True) if is_match else printable(text)

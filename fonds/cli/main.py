@@ -39,7 +39,7 @@ def completion(shell: str) -> None:
 
 for command in (
     *(transfers.put, transfers.get, transfers.cat),
-    *(looking.ls, looking.info, looking.versions, looking.search),
+    *(looking.ls, looking.info, looking.versions, looking.search, looking.changes),
     *(arranging.mkdir, arranging.rm, arranging.mv, arranging.cp, arranging.chmod),
     *(arranging.meta, arranging.trash),
     *(operating.serve, operating.wait, operating.check, operating.jobs),

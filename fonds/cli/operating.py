@@ -52,6 +52,7 @@ def wait(client: Client) -> None:
 @click.command()
 @click.option("--quick", is_flag=True, help="Compare sizes only, and read no file.")
 @output.json_option
+@context.on_existing_site
 @with_client
 def check(client: Client, quick: bool, as_json: bool) -> None:
     """Compare vaults, catalog, objects and index.

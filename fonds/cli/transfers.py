@@ -14,12 +14,20 @@ from fonds.sizes import readable_size
 from fonds.values import Transfer
 
 
+_PUBLISHED_NAMED = 20
+
+
 @dataclass
 class _Tally:
     files: Counter[str] = field(default_factory=Counter)
     size: int = 0
+    published: int = 0
 
     def add(self, transfer: Transfer) -> None:
+        if transfer.published:
+            self.published += 1
+            if self.published <= _PUBLISHED_NAMED:
+                output.warn(f"{transfer.path} was private, and is now public")
         if transfer.outcome == "failed":
             cause = transfer.error or ""
             output.warn(cause if transfer.path in cause else f"{transfer.path}: {cause}")
@@ -28,6 +36,8 @@ class _Tally:
             self.size += 0 if transfer.outcome == "unchanged" else transfer.size
 
     def finish(self, failures: list[Transfer], as_json: bool) -> None:
+        if self.published > _PUBLISHED_NAMED:
+            output.warn(f"{self.published - _PUBLISHED_NAMED:,} more were private, and are now public")
         counts = {outcome: self.files[outcome] for outcome in ("created", "updated", "unchanged")}
         if as_json:
             output.print_json({**counts, "bytes": self.size, "failed": failures})

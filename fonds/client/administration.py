@@ -6,7 +6,7 @@ from urllib.parse import quote
 import msgspec
 
 from fonds import messages
-from fonds.client.transport import Connection
+from fonds.client.transport import Body, Connection
 from fonds.values import AuditEntry, CheckStep, FailedJob, Group, Resource, User
 from gridstore.errors import Unavailable
 
@@ -42,6 +42,17 @@ class Administration:
         self._connection.call(
             "PUT" if is_member else "DELETE", f"/groups/{_segment(group)}/members/{_segment(user)}"
         )
+
+    def policies(self) -> list[str]:
+        return self._connection.call("GET", "/policies", list[str])
+
+    def put_policy(self, name: str, document: bytes) -> None:
+        """Add or replace one of the repository's XACML policies."""
+        body = Body([document], len(document), "application/xml")
+        self._connection.call("PUT", f"/policies/{_segment(name)}", None, body)
+
+    def remove_policy(self, name: str) -> None:
+        self._connection.call("DELETE", f"/policies/{_segment(name)}")
 
     def resources(self) -> list[Resource]:
         return self._connection.call("GET", "/resources", list[Resource])

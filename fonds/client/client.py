@@ -15,6 +15,7 @@ from fonds.values import (
     AccessLevel,
     Avu,
     Backlog,
+    Change,
     Entry,
     Info,
     SearchResults,
@@ -167,11 +168,11 @@ class Client:
 
     def grant(
         self, path_or_pid: str, principal: str, level: AccessLevel, *, recursive: bool = False
-    ) -> None:
-        """Read access for "anonymous" publishes."""
-        self._connection.call(
-            "POST", "/grants", None, messages.NewGrant(path_or_pid, principal, level, recursive)
-        )
+    ) -> int:
+        """Read access for "anonymous" publishes. Return how many things within were left as they
+        are, because others own them."""
+        request = messages.NewGrant(path_or_pid, principal, level, recursive)
+        return self._connection.call("POST", "/grants", messages.Count, request).count
 
     def set_inheritance(self, path: str, inherits: bool, *, recursive: bool = False) -> None:
         self._connection.call(
@@ -190,6 +191,10 @@ class Client:
         """Clear whole attributes, remove single AVUs, then add; all of it or none."""
         change = messages.MetadataChange(tuple(clear), tuple(remove), tuple(add), revision)
         self._connection.call("PATCH", "/avus", None, change, path=path)
+
+    def changes(self, after: int = 0) -> Iterator[Change]:
+        """Changes to objects in the order of commit, from the one that follows the cursor."""
+        return self._connection.pages("/changes", messages.Page[Change], after)
 
     def backlog(self) -> Backlog:
         return self._connection.call("GET", "/jobs", Backlog)

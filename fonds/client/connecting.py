@@ -4,6 +4,7 @@ import base64
 import json
 import os
 from typing import NamedTuple
+from urllib.parse import quote
 
 from fonds.client.client import Client
 from fonds.client.transport import Connection, Transport
@@ -33,7 +34,7 @@ def connect(
     """
     authorization = None
     if token is not None:
-        authorization = f"Bearer {token.strip()}"
+        authorization = f"Bearer {quote(os.fsencode(token.strip()))}"
     elif user is not None:
         pair = os.fsencode(f"{user}:{password or ''}")
         authorization = f"Basic {base64.b64encode(pair).decode()}"

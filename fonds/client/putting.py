@@ -106,13 +106,14 @@ class Putting:
 
     def _send_large(self, file: Source, entry: Entry | None) -> Transfer:
         size = file.size or 0
+        publishes = self.public and entry is not None and not entry.public
         if entry and entry.size == size and entry.sha256 == _sha256_of(file):
-            if self.public and not entry.public:
+            if publishes:
                 self.connection.call(
                     "POST", "/grants", None, messages.NewGrant(file.path, "anonymous", "read")
                 )
             self.on_bytes(size)
-            return Transfer(file.path, "unchanged", size=size)
+            return Transfer(file.path, "unchanged", size=size, published=publishes)
         digest = hashlib.sha256()
 
         def chunks() -> Iterator[bytes]:
@@ -134,7 +135,7 @@ class Putting:
         )
         if self.connection.transport.can_corrupt and written.entry.sha256 != digest.hexdigest():
             raise ChecksumMismatch("it was altered on the way to the server; put it again")
-        return Transfer(file.path, written.outcome, size=size)
+        return Transfer(file.path, written.outcome, size=size, published=publishes)
 
 
 def _sha256_of(file: Source) -> str:

@@ -71,8 +71,9 @@ class Connection:
         except msgspec.MsgspecError as error:
             raise Unavailable(f"the server's answer is not that of fonds: {error}") from error
 
-    def pages(self, route: str, answer: type[Page[T]], **query: object) -> Iterator[T]:
-        after = None
+    def pages(
+        self, route: str, answer: type[Page[T]], after: object = None, **query: object
+    ) -> Iterator[T]:
         while True:
             page = self.call("GET", route, answer, None, after=after, **query)
             yield from page.items

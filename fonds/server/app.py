@@ -33,12 +33,18 @@ def whole_site(site: Site, operator_secret: str) -> WSGIApplication:
     from oai.pmh import routes as oai_routes
     from oai.pmh.provider import Provider
     from repo.rest import routes as fedora_routes
+    from repo.rest.own_addresses import OwnAddresses
+    from repo.soap import routes as soap_routes
 
     app = _bare_app()
     callers = Callers(site.grid.sign_in, operator_secret)
+    site.repository.urls.read_own = OwnAddresses(site.repository.transforms).read
     provider = Provider(site.repository.harvest, site.about, site.settings.oai_page_size)
     app.register_blueprint(api_routes.blueprint(site, callers, has_worker=True))
     app.register_blueprint(fedora_routes.blueprint(site.repository, callers, site.about))
+    app.register_blueprint(
+        soap_routes.blueprint(site.repository, callers, site.about, site.settings.max_soap_bytes)
+    )
     app.register_blueprint(oai_routes.blueprint(provider, callers))
     app.register_blueprint(files.blueprint(site.grid.browsing, callers))
     app.register_blueprint(pages.blueprint(site, callers))

@@ -30,6 +30,13 @@ def principal_id(db: Reader, name: str) -> int:
     return int(row.id)
 
 
+def group_names(db: Reader, who: Identity) -> list[str]:
+    query = select(principals.c.name).where(
+        principals.c.is_group, principals.c.id.in_(who.principal_ids)
+    )
+    return [row.name for row in db.rows(query.where(principals.c.id != SIGNED_IN_GROUP_ID))]
+
+
 def principal_row(
     new_id: int, name: str, *, group: bool = False, admin: bool = False, hashed: str | None = None
 ) -> dict[str, object]:

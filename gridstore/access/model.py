@@ -1,7 +1,8 @@
 """Identities and rights."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
+from typing import NamedTuple
 
 from gridstore.errors import FondsError, PermissionDenied, SignInRequired
 
@@ -19,6 +20,15 @@ class Level(IntEnum):
     OWN = 30
 
 
+class Origin(NamedTuple):
+    """How a call arrived, for policies that ask."""
+
+    address: str = "127.0.0.1"
+    scheme: str = "http"
+    method: str | None = None
+    is_soap: bool = False
+
+
 @dataclass(frozen=True)
 class Identity:
     id: int
@@ -26,6 +36,7 @@ class Identity:
     # The user, their groups and `anonymous`: whoever an ACL may name to let this caller in.
     principal_ids: frozenset[int]
     is_admin: bool = False
+    origin: Origin = field(default_factory=Origin)
 
     @property
     def is_anonymous(self) -> bool:

@@ -4,7 +4,7 @@ import fcntl
 import os
 import sqlite3
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from typing import Any, Protocol
 
 from sqlalchemy import URL, Connection, Engine, create_engine, event, make_url
@@ -47,6 +47,9 @@ class SQLite:
     def __init__(self, url: URL) -> None:
         if url.database in (None, "", ":memory:"):
             raise InvalidInput("an SQLite catalog must be a file: sqlite:////path/catalog.db")
+        # Made here so that it is private; SQLite gives its other files the same mode.
+        with suppress(FileExistsError):
+            os.close(os.open(str(url.database), os.O_CREAT | os.O_EXCL, 0o600))
         self._idle: list[Connection] = []
         self._lock_file = f"{url.database}-lock"
         self.engine = create_engine(url, connect_args={"timeout": 60}, **_ENGINE_OPTIONS)

@@ -50,7 +50,7 @@ class Reader:
         """Run a statement that uses KEYS, for any number of keys."""
         return [row for some in batched(keys) for row in self.rows(statement, keys=some, **more)]
 
-    def pages(self, statement: Select[Any], key: Any) -> Iterator[Sequence[Row]]:
+    def pages(self, statement: Any, key: Any) -> Iterator[Sequence[Row]]:
         """All rows in the order of a unique column, which the statement must select."""
         ordered = statement.order_by(key).limit(BATCH_SIZE)
         page = self.rows(ordered)

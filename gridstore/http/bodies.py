@@ -47,6 +47,8 @@ class CountedBody(io.RawIOBase):
 
 
 def count_body(environ: WSGIEnvironment) -> None:
+    if "HTTP_CONTENT_RANGE" in environ:  # or a part would be stored as the whole
+        raise InvalidInput("Content-Range is not supported: send the whole file")
     length: int | None = None
     if "chunked" not in environ.get("HTTP_TRANSFER_ENCODING", "").lower():
         declared = environ.get("CONTENT_LENGTH") or "0"

@@ -3,14 +3,17 @@
 import base64
 import hmac
 from dataclasses import dataclass
+from wsgiref.types import WSGIEnvironment
 
 from flask import request
 
-from gridstore.access.model import ANONYMOUS, Identity
+from gridstore.access.model import ANONYMOUS, Identity, Origin
 from gridstore.access.signin import SignIn
 from gridstore.errors import PermissionDenied, SignInRequired
 
 SESSION_COOKIE = "fonds_session"
+# The key under which a request that the site makes to itself carries its caller.
+INTERNAL_CALLER = "fonds.caller"
 CHALLENGE = {"WWW-Authenticate": 'Basic realm="fonds", charset="UTF-8"'}
 
 _SAFE_METHODS = ("GET", "HEAD")
@@ -22,9 +25,18 @@ class Callers:
     # Known only to those who can read the site's home, and good for one run of the program.
     operator_secret: str
 
-    def identify(self) -> Identity:
+    def identify(self, *, is_soap: bool = False) -> Identity:
         """Wrong credentials are an error, never a silent fall back to anonymous."""
         environ = request.environ
+        who: Identity | None = environ.get(INTERNAL_CALLER)
+        if who is None:
+            who = self._from_credentials(environ)
+            address = environ.get("REMOTE_ADDR", who.origin.address).removeprefix("::ffff:")
+            origin = Origin(address, environ["wsgi.url_scheme"], environ["REQUEST_METHOD"], is_soap)
+            who = Identity(who.id, who.name, who.principal_ids, who.is_admin, origin)
+        return who
+
+    def _from_credentials(self, environ: WSGIEnvironment) -> Identity:
         is_safe = environ["REQUEST_METHOD"] in _SAFE_METHODS
         if header := environ.get("HTTP_AUTHORIZATION"):
             if not is_safe:

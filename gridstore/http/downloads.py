@@ -39,7 +39,7 @@ def send(download: Download, *, as_attachment: bool = False, quote_etag: bool = 
         headers["Content-Range"] = f"bytes {start}-{stop - 1}/{download.size}"
     headers |= content_headers(download.file_name, download.media_type, as_attachment)
     headers |= {"Accept-Ranges": "bytes", "Content-Length": str(stop - start)}
-    body = () if request.method == "HEAD" else _started(download.read(start, stop))
+    body = () if request.method == "HEAD" else started(download.read(start, stop))
     return Response(body, 206 if wanted else 200, headers, direct_passthrough=True)
 
 
@@ -59,7 +59,7 @@ def content_headers(file_name: str, media_type: str, as_attachment: bool) -> dic
     return headers
 
 
-def _started(chunks: Generator[bytes, None, None]) -> Iterator[bytes]:
+def started(chunks: Generator[bytes, None, None]) -> Iterator[bytes]:
     """Read the first piece now, while a failure can still be answered with a status."""
     first = next(chunks, b"")
 

@@ -71,7 +71,8 @@ class Additions:
             if isinstance(parent, FondsError):
                 found[key] = parent
             elif not permissions.allows(self._tx, self._who, parent, Level.WRITE):
-                found[key] = self._who.refusal(f"write in {parent.path}")
+                # Unnamed, since which ancestor exists may be private.
+                found[key] = self._who.refusal("write there")
             elif key in in_the_way:
                 found[key] = AlreadyExists(f"{spelling[key]} is a file, not a collection")
             else:
@@ -83,7 +84,7 @@ class Additions:
         if isinstance(found, FondsError):
             raise found
         if not permissions.allows(self._tx, self._who, found, Level.WRITE):
-            raise self._who.refusal(f"write in {found.path}")
+            raise self._who.refusal("write there")
         return found
 
     def collection(self, parent: Node, name: str) -> Node:

@@ -70,6 +70,7 @@ class Outcome(StrEnum):
 class Stored(NamedTuple):
     node: Node
     outcome: Outcome
+    was_published: bool = False
 
 
 PutResult = Stored | FondsError

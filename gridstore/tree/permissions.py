@@ -31,13 +31,14 @@ def find_file(db: Reader, who: Identity, path: str) -> Node:
 
 
 def find_movable(db: Reader, who: Identity, path: str, revision: int | None) -> Node:
-    """Taking something from its place needs write access to it, its contents and its parent."""
+    """Needs write access to it and its parent, and either to own it or to write all within."""
     node = find(db, who, path, Level.WRITE)
     require_revision(node, path, revision)
     if node.is_pinned or node.parent_id is None:
         raise PermissionDenied(f"{node.path} is part of the site's layout and stays where it is")
     require(db, who, lookup.by_ids(db, [node.parent_id])[node.parent_id], Level.WRITE)
-    require_throughout(db, who, node, Level.WRITE)
+    if not allows(db, who, node, Level.OWN):
+        require_throughout(db, who, node, Level.WRITE)
     return node
 
 

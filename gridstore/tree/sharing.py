@@ -37,22 +37,34 @@ class Sharing:
         level: Level,
         *,
         recursive: bool = False,
-    ) -> None:
-        """Set one user's or group's level; NONE takes their entry away."""
-        batches = _owned(tx, who, path, recursive)
-        principal_id = accounts.principal_id(tx, principal)
-        for batch in batches:
-            self._amend(tx, who, batch, principal_id, level, principal)
+    ) -> int:
+        """Set one user's or group's level; NONE takes their entry away.
+
+        What others own within is left as it is, so that they cannot block a revocation. Return
+        how many such things there are.
+        """
+        top = permissions.find(tx, who, path, Level.OWN)
+        principal_id, skipped = accounts.principal_id(tx, principal), 0
+        for batch in lookup.subtree(tx, top) if recursive else [[top]]:
+            owned = [node for node in batch if permissions.allows(tx, who, node, Level.OWN)]
+            skipped += len(batch) - len(owned)
+            self._amend(tx, who, owned, principal_id, level, principal)
+        return skipped
 
     @writes
     def set_inheritance(
         self, tx: Transaction, who: Identity, path: str, inherits: bool, *, recursive: bool = False
     ) -> None:
         """What is made in an inheriting collection starts with the collection's ACL."""
-        if not permissions.find(tx, who, path).is_collection:
+        top = permissions.find(tx, who, path, Level.OWN)
+        if not top.is_collection:
             raise InvalidInput(f"{path} is a file; only collections pass on their access")
-        for batch in _owned(tx, who, path, recursive):
-            changed = [node for node in batch if node.is_collection and node.inherits != inherits]
+        for batch in lookup.subtree(tx, top) if recursive else [[top]]:
+            changed = [
+                node
+                for node in batch
+                if node.is_collection and node.inherits != inherits and permissions.allows(tx, who, node, Level.OWN)
+            ]
             tx.execute_for(_REVISE, [node.id for node in changed], inherits=inherits)
             subjects = [(node.id, node.path) for node in changed]
             audit.record(tx, who, "chmod", subjects, "inherit" if inherits else "noinherit")
@@ -87,11 +99,3 @@ class Sharing:
         audit.record(tx, who, "chmod", subjects, f"{level.name.lower()} {principal}")
         self.events.announce(tx, who, Change.ACCESS_CHANGED, changed.values())
         return changed
-
-
-def _owned(db: Reader, who: Identity, path: str, recursive: bool) -> Iterable[Sequence[Node]]:
-    top = permissions.find(db, who, path, Level.OWN)
-    if not recursive:
-        return [[top]]
-    permissions.require_throughout(db, who, top, Level.OWN)
-    return lookup.subtree(db, top)

@@ -10,7 +10,7 @@ from gridstore.access import acls
 from gridstore.access.model import SYSTEM, SYSTEM_ID, Identity, Level
 from gridstore.catalog.database import Catalog, reads, writes
 from gridstore.catalog.transaction import KEYS, Reader, Row, Transaction
-from gridstore.errors import Conflict, NotFound
+from gridstore.errors import AlreadyExists, Conflict, NotFound
 from gridstore.jobs import outbox
 from gridstore.resources.storage import RECLAIM_JOB
 from gridstore.tables import acl_entries, avus, nodes, principals, trash, versions
@@ -94,7 +94,10 @@ class Trash:
         self, tx: Transaction, who: Identity, entry_id: int, target: str | None = None
     ) -> Node:
         entry, node = _find_entry(tx, who, entry_id)
-        restored = self.moves.place(tx, who, node, target or entry.original_path)
+        try:
+            restored = self.moves.place(tx, who, node, target or entry.original_path)
+        except AlreadyExists as error:
+            raise AlreadyExists(f"{error}: move that away, or restore to another path") from error
         _drop_entry(tx, entry_id)
         audit.record(tx, who, "restore", [(node.id, restored.path)], f"trash entry {entry_id}")
         return restored

@@ -124,7 +124,7 @@ class Uploads:
             if isinstance(node, FondsError):
                 results.append(node)
             elif not permissions.allows(tx, who, node, Level.READ):
-                results.append(who.refusal(f"write in {node.path}"))
+                results.append(who.refusal("write there"))
             elif public and not may_publish(tx, who, node):
                 results.append(who.refusal(f"publish {node.path}"))
             else:
@@ -140,7 +140,7 @@ class Uploads:
         old = [r.node for r in results if isinstance(r, Stored) and r.outcome != Outcome.CREATED]
         published = self.sharing.publish(who, old)
         return [
-            r._replace(node=published.get(r.node.id, r.node)) if isinstance(r, Stored) else r
+            Stored(published[r.node.id], r.outcome, True) if isinstance(r, Stored) and r.node.id in published else r
             for r in results
         ]
 
@@ -164,7 +164,7 @@ class Uploads:
                 else:
                     existing = lookup.by_path(db, path)
                     if existing is None or not permissions.allows(db, who, existing, Level.WRITE):
-                        raise who.refusal(f"write in {nearest.path}")
+                        raise who.refusal(f"write to {path}")
         return path
 
 
@@ -221,7 +221,7 @@ def _place(
         if public and not may_publish(tx, who, existing):
             raise who.refusal(f"publish {existing.path}")
     elif parent is not None and not permissions.allows(tx, who, parent, Level.WRITE):
-        raise who.refusal(f"write in {parent.path}")
+        raise who.refusal(f"write to {arrival.path}")
     permissions.require_revision(existing, arrival.path, arrival.revision)
     assert parent is not None  # only a file that must exist can lack one, and it was just refused
     return _Place(parent, existing)

@@ -12,6 +12,18 @@ SORTED_TEXT = sa.Text().with_variant(sa.Text(collation="C"), "postgresql")
 
 def upgrade() -> None:
     op.create_table(
+        "changes",
+        sa.Column("id", LONG, autoincrement=False, nullable=False),
+        sa.Column("time", LONG, nullable=False),
+        sa.Column("actor", sa.Text(), nullable=False),
+        sa.Column("operation", sa.Text(), nullable=False),
+        sa.Column("object_id", LONG, nullable=True),
+        sa.Column("dsid", sa.Text(), nullable=True),
+        sa.Column("node_id", LONG, nullable=True),
+        sa.Column("details", sa.Text(), nullable=True),
+        sa.PrimaryKeyConstraint("id", name="pk_changes"),
+    )
+    op.create_table(
         "objects",
         sa.Column("id", LONG, autoincrement=False, nullable=False),
         sa.Column("pid", SORTED_TEXT, nullable=False),
@@ -25,6 +37,7 @@ def upgrade() -> None:
         sa.Column("acl_id", LONG, nullable=True),
         sa.Column("source_name", sa.Text(), nullable=True),
         sa.Column("member_of", sa.Text(), nullable=True),
+        sa.Column("properties", sa.Text(), nullable=True),
         sa.Column("audit_count", sa.Integer(), nullable=False),
         sa.Column("changed", LONG, nullable=False),
         sa.Column("was_public", sa.Boolean(), nullable=False),
@@ -40,6 +53,14 @@ def upgrade() -> None:
         sa.Column("namespace", sa.Text(), nullable=False),
         sa.Column("highest", LONG, nullable=False),
         sa.PrimaryKeyConstraint("namespace", name="pk_pid_counters"),
+    )
+    op.create_table(
+        "policies",
+        sa.Column("object_id", LONG, autoincrement=False, nullable=False),
+        sa.Column("name", SORTED_TEXT, nullable=False),
+        sa.Column("digest", sa.Text(), nullable=False),
+        sa.Column("xml", sa.LargeBinary(), nullable=False),
+        sa.PrimaryKeyConstraint("object_id", "name", name="pk_policies"),
     )
     op.create_table(
         "audit_records",

@@ -1,6 +1,7 @@
 """The checksums that Fedora clients ask for. The grid takes its own SHA-256 regardless."""
 
 import hashlib
+import re
 from collections.abc import Iterable, Iterator
 
 from lxml import etree
@@ -58,9 +59,25 @@ def of_inline(checksum_type: str, content: bytes) -> str | None:
     return of_chunks(checksum_type, [(xml.DECLARATION.strip() + flat).encode()])
 
 
+def is_given(claimed: str | None) -> bool:
+    return claimed not in (None, "", "none")
+
+
+def parse_value(claimed: str | None) -> str:
+    if not re.fullmatch(r"[0-9A-Fa-f]{32,128}", claimed or ""):
+        raise InvalidInput(f"{claimed!r} is not a checksum in hexadecimal")
+    return (claimed or "").lower()
+
+
 def compare(computed: str | None, claimed: str | None) -> None:
-    if claimed and claimed != "none" and computed is not None and computed != claimed.lower():
+    if is_given(claimed) and computed is not None and computed != (claimed or "").lower():
         raise ChecksumMismatch(f"Checksum Mismatch: {computed}")
+
+
+def compare_inline(checksum_type: str, document: bytes, claimed: str) -> None:
+    """Clients hash either Fedora's form or the bytes that they send. Each proves them whole."""
+    if of_chunks(checksum_type, [document]) != claimed.lower():
+        compare(of_inline(checksum_type, document), claimed)
 
 
 def _canonical(node: xml.Element, in_scope: dict[str | None, str]) -> Iterator[str]:

@@ -14,7 +14,6 @@ from repo.objects import checksums, erasure, lookup, pids
 from repo.objects.edits import Edits
 from repo.objects.model import ACTIVE, LONGEST_LABEL, PRESENT, WITHDRAWN, DigitalObject
 from repo.objects.stores import Stores
-from repo.tables import datastream_versions
 
 
 class Counterpart(NamedTuple):
@@ -147,10 +146,7 @@ def _rewrite(
     assert stream is not None  # neither DC nor RELS-EXT of such an object can be purged
     old, content = stream.version, document.encode()
     if not stream.is_versionable:
-        of_stream = datastream_versions.delete().where(
-            datastream_versions.c.datastream_id == stream.id
-        )
-        edits.tx.execute(of_stream.where(datastream_versions.c.number == old.number))
+        erasure.erase_version_rows(edits.tx, [stream])
     version = old._replace(
         number=old.number + 1,
         given_id=None,

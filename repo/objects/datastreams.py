@@ -1,39 +1,47 @@
-"""Adding, changing and purging datastreams. None of it touches an object's other datastreams."""
+"""Adding and changing datastreams. None of it touches an object's other datastreams."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import count
 
 from gridstore.access.model import Identity, Level
 from gridstore.catalog.database import Catalog, writes
-from gridstore.catalog.transaction import KEYS, Reader, Transaction
+from gridstore.catalog.transaction import Reader, Transaction
 from gridstore.errors import Conflict, InvalidInput, StaleRevision
-from gridstore.jobs import outbox
 from gridstore.resources.staging import Staging
 from gridstore.tree import media_types
-from repo import dates, identifiers, jobs
-from repo.metadata import relations, reserved
+from repo import dates, identifiers
+from repo.changes.log import Call
 from repo.objects import checksums, erasure, lookup
 from repo.objects.edits import Edits
-from repo.objects.forward import Forward
-from repo.objects.intake import Intake, Received
+from repo.objects.intake import Intake, Offered, Received
 from repo.objects.model import (
     ACTIVE,
     DELETED,
-    EXTERNAL,
     INLINE,
-    MANAGED,
-    REDIRECT,
     Datastream,
     DatastreamChange,
     DatastreamVersion,
     DigitalObject,
+    check_control_group,
     check_label,
     check_prose,
     parse_state,
 )
 from repo.objects.reading import DatastreamReading
 from repo.objects.stores import Stores
-from repo.tables import datastream_versions
+from repo.policy.guard import Guard
+
+
+@dataclass(frozen=True)
+class _Write:
+    pid: str
+    dsid: str
+    # Given when the datastream may be new.
+    new_group: str | None
+    change: DatastreamChange
+    # For an edit on behalf of another operation: that operation, and the version it started from.
+    call: Call | None = None
+    base: Datastream | None = None
 
 
 @dataclass
@@ -42,149 +50,156 @@ class Datastreams:
     stores: Stores
     reading: DatastreamReading
     intake: Intake
-    forward: Forward
+    guard: Guard
 
     def add(
-        self, who: Identity, pid: str, dsid: str, control_group: str, change: DatastreamChange
+        self,
+        who: Identity,
+        pid: str,
+        dsid: str | None,
+        control_group: str,
+        change: DatastreamChange,
     ) -> Datastream:
-        """If the id is in use this modifies, as Fedora does."""
-        if control_group not in (INLINE, MANAGED, EXTERNAL, REDIRECT):
-            raise InvalidInput(f"{control_group!r} is not a control group: use X, M, E or R")
-        return self._write(who, pid, identifiers.parse_dsid(dsid), control_group, change)
+        """If the id is in use this modifies, as Fedora does. Without one, it is the next DSn."""
+        check_control_group(control_group)
+        if dsid:
+            return self._write(
+                who, _Write(pid, identifiers.parse_dsid(dsid), control_group, change)
+            )
+        with self.catalog.read() as db:
+            obj = lookup.find(db, who, pid, Level.WRITE)
+            free = next(f"DS{n}" for n in count(1) if not lookup.datastream(db, obj.id, f"DS{n}"))
+        return self._write(
+            who, _Write(pid, free, control_group, replace(change, unmodified_since=0))
+        )
 
     def modify(self, who: Identity, pid: str, dsid: str, change: DatastreamChange) -> Datastream:
-        return self._write(who, pid, identifiers.parse_dsid(dsid), None, change)
+        return self._write(who, _Write(pid, identifiers.parse_dsid(dsid), None, change))
+
+    def rewrite(
+        self,
+        who: Identity,
+        pid: str,
+        dsid: str,
+        base: Datastream | None,
+        change: DatastreamChange,
+        call: Call,
+    ) -> None:
+        """Store what another operation made of `base`, with no audit record, if that is current."""
+        self._write(who, _Write(pid, dsid, INLINE, change, call, base))
 
     @writes
-    def purge(
+    def set_flag(
         self,
         tx: Transaction,
         who: Identity,
         pid: str,
         dsid: str,
         *,
-        start: int | None = None,
-        end: int | None = None,
+        state: str | None = None,
+        is_versionable: bool = True,
         message: str = "",
-    ) -> list[int]:
-        """Purge the versions made from `start` to `end`, and return their times."""
-        obj = lookup.find(tx, who, pid, Level.WRITE)
-        stream = lookup.datastream(tx, obj.id, dsid)
-        if stream is None or lookup.level_on(tx, who, obj, stream) < Level.READ:
-            return []
-        history = lookup.history(tx, obj.id, stream.dsid)[::-1]
-        doomed = [
-            each
-            for each in history
-            if (start is None or each.version.created >= start)
-            and (end is None or each.version.created <= end)
-        ]
-        if not doomed:
-            return []
-        kept = [each for each in history if each not in doomed]
-        if stream.node_id is None:
-            self._purge_versions(
-                Edits(tx, who), obj, doomed, kept, check_prose(message, "log message")
+    ) -> int:
+        """Set the state, or if none is given, whether it is versionable. No version is made."""
+        obj, stream = lookup.find_datastream(tx, who, pid, dsid)
+        lookup.require_on(tx, who, obj, stream, Level.WRITE)
+        edits, message = Edits(tx, who), check_prose(message, "log message")
+        if state is not None:
+            state = parse_state(state)
+            self.guard.require(
+                tx, who, "setDatastreamState", obj, stream, {"datastream:newState": state}
             )
-        elif kept:
-            raise Conflict(f"{stream.dsid} is a file in the grid: purge all its versions, or none")
+            edits.update_datastream(stream.id, state=state)
+            edits.audit(
+                obj.id, "setDatastreamState", stream.dsid, message, stream.node_id, dsState=state
+            )
         else:
-            self.forward.remove(who, stream.node_id)
-        return [each.version.created for each in doomed]
-
-    def _purge_versions(
-        self,
-        edits: Edits,
-        obj: DigitalObject,
-        doomed: list[Datastream],
-        kept: list[Datastream],
-        why: str,
-    ) -> None:
-        tx, stream = edits.tx, doomed[0]
-        is_required = stream.dsid == identifiers.DC or (
-            stream.dsid == identifiers.RELS_EXT and obj.node_id is not None
-        )
-        if kept:
-            self._delete_versions(tx, doomed)
-            edits.update_datastream(stream.id, latest=kept[-1].version.number)
-        elif is_required:
-            raise InvalidInput(f"the {stream.dsid} datastream of {obj.pid} cannot be purged")
-        else:
-            erasure.erase_datastreams(tx, self.stores, [stream.id])
-        if stream.dsid in reserved.UNDERSTOOD:
-            self._restate(edits, obj, kept[-1] if kept else None, stream.dsid)
-        outbox.enqueue(tx, jobs.INDEX_ACCESS, [stream.id])
-        edits.audit(obj.id, "purgeDatastream", stream.dsid, why)
+            _refuse_grid_file(obj, stream)
+            lookup.require(tx, who, obj, Level.WRITE if is_versionable else Level.OWN)
+            operation, spelled = "setDatastreamVersionable", str(is_versionable).lower()
+            self.guard.require(
+                tx, who, operation, obj, stream, {"datastream:newVersionable": spelled}
+            )
+            edits.update_datastream(stream.id, is_versionable=is_versionable)
+            edits.audit(obj.id, operation, stream.dsid, message, versionable=is_versionable)
         edits.save()
+        return tx.now
 
-    def _restate(
-        self, edits: Edits, obj: DigitalObject, newest: Datastream | None, dsid: str
-    ) -> None:
-        """After a purge, the triples are those of the version that is now the newest."""
-        stated = []
-        if newest and (loaded := lookup.datastream(edits.tx, obj.id, dsid, newest.version.created)):
-            read = self.reading.reader_of(edits.tx, obj, loaded)
-            document = b"".join(read(0, loaded.version.size)) if read else b""
-            stated = reserved.interpret(obj._replace(member_of=None), dsid, document).triples
-        membership = relations.membership(obj.pid, obj.member_of)
-        if dsid == identifiers.RELS_EXT and any(each not in stated for each in membership):
-            raise Conflict(
-                f"the earlier RELS-EXT of {obj.pid} does not say where its directory lies"
-            )
-        edits.set_triples(obj.id, dsid, stated)
-
-    def _write(
-        self, who: Identity, pid: str, dsid: str, new_group: str | None, change: DatastreamChange
-    ) -> Datastream:
+    def _write(self, who: Identity, write: _Write) -> Datastream:
         with self.catalog.read() as db:
-            obj, before = _find_writable(db, who, pid, dsid, new_group, change)
-        group = before.control_group if before else new_group or INLINE
-        checksum_type = before.version.checksum_type if before else None
-        if change.checksum_type is not None:
-            checksum_type = checksums.parse_type(change.checksum_type)
-        described = _described(before, dsid, group, change)
+            obj, before, planned = self._plan(db, who, write)
+        keeps_content = write.change.content is None and write.change.location is None
         with self.stores.grid.storage.staging() as stage:
-            received = self._receive(stage, obj, before, described, checksum_type, change)
-            checksums.compare(received.checksum, change.checksum)
+            received = self._receive(stage, who, obj, before, planned, write.change)
 
             def commit(tx: Transaction) -> Datastream:
-                obj_now, current = _find_writable(tx, who, pid, dsid, new_group, change)
-                has_new_content = change.content is not None or change.location is not None
+                obj_now, current, after = self._plan(tx, who, write)
                 if (
                     obj_now.member_of != obj.member_of
-                    or (current and current.control_group != group)
-                    or (not has_new_content and current != before)
+                    or after.control_group != planned.control_group
+                    or after.version.checksum_type != planned.version.checksum_type
+                    or (keeps_content and current != before)
                 ):
-                    raise StaleRevision(f"{obj.pid}/{dsid} was changed meanwhile; try again")
-                after = _described(current, dsid, group, change)
-                after = after._replace(version=after.version._replace(checksum_type=checksum_type))
-                return self._record(Edits(tx, who), obj_now, current, after, received, change)
+                    raise StaleRevision(f"{obj.pid}/{write.dsid} was changed meanwhile; try again")
+                return self._record(Edits(tx, who), obj_now, current, after, received, write)
 
             return stage.commit(commit)
+
+    def _plan(
+        self, db: Reader, who: Identity, write: _Write
+    ) -> tuple[DigitalObject, Datastream | None, Datastream]:
+        """Check the write. Return the object, the datastream as it is, and as it is to be."""
+        # A policy is a matter of access, which is for owners to change.
+        obj = lookup.find(
+            db, who, write.pid, Level.OWN if write.dsid == identifiers.POLICY else Level.WRITE
+        )
+        if write.dsid in identifiers.AUDIT_IDS:
+            raise InvalidInput(
+                f"the {write.dsid} datastream is kept by the repository and cannot be changed"
+            )
+        if write.new_group is None:
+            lookup.find_datastream(db, who, obj.pid, write.dsid)
+        before = lookup.datastream(db, obj.id, write.dsid)
+        if write.call is not None and before != write.base:
+            raise StaleRevision(f"{obj.pid}/{write.dsid} was changed meanwhile; try again")
+        if before is not None:
+            _require_changeable(obj, before, write.change)
+        after = _described(before, write.dsid, write.new_group or INLINE, write.change)
+        if before is not None and before.is_versionable and not after.is_versionable:
+            lookup.require(db, who, obj, Level.OWN)  # the next change would destroy a version
+        proposed = {
+            "datastream:newState": after.state,
+            "datastream:newMimeType": after.version.media_type,
+            "datastream:newFormatUri": after.version.format_uri,
+            "datastream:newLocation": write.change.location,
+            "datastream:newControlGroup": after.control_group,
+            "datastream:newVersionable": str(after.is_versionable).lower(),
+            "datastream:newChecksumType": after.version.checksum_type,
+            "datastream:newChecksum": write.change.checksum,
+        }
+        for operation in [write.call.operation] if write.call else _operations(before, after):
+            self.guard.require(db, who, operation, obj, before or after, proposed)
+        return obj, before, after
 
     def _receive(
         self,
         stage: Staging,
+        who: Identity,
         obj: DigitalObject,
         before: Datastream | None,
-        described: Datastream,
-        checksum_type: str | None,
+        planned: Datastream,
         change: DatastreamChange,
     ) -> Received:
-        content: Iterable[bytes] | None = change.content
-        location = change.location
-        if content is None and location is None:
-            if before is None:
-                raise MissingContent(
-                    f"the new datastream {described.dsid} needs content or a location"
-                )
+        offered = Offered(change.content, change.location, change.checksum)
+        if before is not None and change.content is None and change.location is None:
             old = before.version
-            if checksum_type == old.checksum_type:
+            if planned.version.checksum_type == old.checksum_type:
+                checksums.compare(old.checksum, change.checksum)
                 return Received(old.size, old.checksum, old.url, old.xml, same_file_as=old.file_id)
             with self.catalog.read() as db:
                 read = self.reading.reader_of(db, obj, before)
-            content, location = (read(0, old.size), None) if read else (None, old.url)
-        return self.intake.receive(stage, obj, described, checksum_type, content, location)
+            offered = Offered(read(0, old.size) if read else None, old.url, change.checksum)
+        return self.intake.receive(stage, who, obj, planned, offered)
 
     def _record(
         self,
@@ -193,7 +208,7 @@ class Datastreams:
         before: Datastream | None,
         after: Datastream,
         received: Received,
-        change: DatastreamChange,
+        write: _Write,
     ) -> Datastream:
         tx = edits.tx
         created = max(tx.now, before.version.created + 1) if before else tx.now
@@ -201,65 +216,73 @@ class Datastreams:
             tx, obj, after.dsid, after.version._replace(created=created), received
         )
         after = after._replace(id=before.id if before else tx.new_id(), version=version)
-        if received.triples is not None:
-            edits.set_triples(obj.id, after.dsid, received.triples)
+        if received.meaning is not None:
+            edits.set_meaning(obj.id, after.dsid, received.meaning)
         if before is None:
             edits.add_datastream(obj.id, after)
-            edits.audit(obj.id, "addDatastream", after.dsid, change.message)
         else:
             if not before.is_versionable:
-                self._delete_versions(tx, [before])
+                erasure.erase_versions(tx, self.stores, [before])
             edits.add_version(after.id, version)
             edits.update_datastream(
                 after.id, state=after.state, is_versionable=after.is_versionable
             )
             edits.index_datastream(after)
-            by_value = after.control_group == INLINE
-            actions = ["modifyDatastreamByValue" if by_value else "modifyDatastreamByReference"]
-            if after.state != before.state:
-                actions.append("setDatastreamState")
-            if after.is_versionable != before.is_versionable:
-                actions.append("setDatastreamVersionable")
-            for action in actions:
-                edits.audit(obj.id, action, after.dsid, change.message)
+            edits.touch(obj.id)
+        if write.call is not None:
+            edits.announce(write.call)
+        else:
+            for operation in _operations(before, after):
+                edits.audit(
+                    obj.id, operation, after.dsid, write.change.message, None, **_arguments(after)
+                )
         edits.save()
         return after
 
-    def _delete_versions(self, tx: Transaction, doomed: list[Datastream]) -> None:
-        self.stores.discard(tx, [each.version.file_id for each in doomed if each.version.file_id])
-        statement = datastream_versions.delete().where(
-            datastream_versions.c.datastream_id == doomed[0].id,
-            datastream_versions.c.number.in_(KEYS),
-        )
-        tx.execute_for(statement, [each.version.number for each in doomed])
+
+def _operations(before: Datastream | None, after: Datastream) -> list[str]:
+    if before is None:
+        return ["addDatastream"]
+    return [
+        "modifyDatastreamByValue"
+        if after.control_group == INLINE
+        else "modifyDatastreamByReference",
+        *(["setDatastreamState"] if after.state != before.state else []),
+        *(["setDatastreamVersionable"] if after.is_versionable != before.is_versionable else []),
+    ]
 
 
-class MissingContent(InvalidInput):
-    pass
+def _arguments(stream: Datastream) -> dict[str, object]:
+    version = stream.version
+    return {
+        "altIDs": version.alternate_ids.split(),
+        "dsLabel": version.label,
+        "versionable": stream.is_versionable,
+        "MIMEType": version.media_type,
+        "formatURI": version.format_uri or None,
+        "dsLocation": version.url,
+        "controlGroup": stream.control_group,
+        "dsState": stream.state,
+        "checksumType": version.checksum_type,
+        "checksum": version.checksum,
+    }
 
 
-def _find_writable(
-    db: Reader, who: Identity, pid: str, dsid: str, new_group: str | None, change: DatastreamChange
-) -> tuple[DigitalObject, Datastream | None]:
-    obj = lookup.find(db, who, pid, Level.WRITE)
-    if dsid in identifiers.AUDIT_IDS:
-        raise InvalidInput(f"the {dsid} datastream is kept by the repository and cannot be changed")
-    if new_group is None:
-        current: Datastream | None = lookup.find_datastream(db, who, pid, dsid)[1]
-    else:
-        current = lookup.datastream(db, obj.id, dsid)
-    if current is None:
-        return obj, None
-    if current.node_id is not None:
-        raise Conflict(f"{obj.pid}/{dsid} is a file in the grid: change it there")
-    if current.state == DELETED and (not change.state or parse_state(change.state) == DELETED):
-        raise InvalidInput(f"{obj.pid}/{dsid} is deleted: set its state to A or I to change it")
-    if change.unmodified_since is not None and change.unmodified_since < current.version.created:
+def _refuse_grid_file(obj: DigitalObject, stream: Datastream) -> None:
+    if stream.node_id is not None:
+        raise Conflict(f"{obj.pid}/{stream.dsid} is a file in the grid: change it there")
+
+
+def _require_changeable(obj: DigitalObject, stream: Datastream, change: DatastreamChange) -> None:
+    _refuse_grid_file(obj, stream)
+    name, created = f"{obj.pid}/{stream.dsid}", stream.version.created
+    if stream.state == DELETED and (not change.state or parse_state(change.state) == DELETED):
+        raise InvalidInput(f"{name} is deleted: set its state to A or I to change it")
+    if change.unmodified_since is not None and change.unmodified_since < created:
         raise StaleRevision(
-            f"{obj.pid}/{dsid} lastModifiedDate ({dates.long(current.version.created)}) is more "
-            f"recent than the request ({dates.long(change.unmodified_since)})"
+            f"{name} lastModifiedDate ({dates.long(created)}) is more recent than the request "
+            f"({dates.long(change.unmodified_since)})"
         )
-    return obj, current
 
 
 def _described(
@@ -274,6 +297,7 @@ def _described(
     alternate_ids = (
         old.alternate_ids if change.alternate_ids is None else " ".join(change.alternate_ids)
     )
+    format_uri = old.format_uri if change.format_uri is None else change.format_uri
     check_prose(change.message, "log message")
     return base._replace(
         state=parse_state(change.state) if change.state else base.state,
@@ -287,9 +311,10 @@ def _described(
             if change.media_type
             else old.media_type,
             created=0,
-            format_uri=old.format_uri
-            if change.format_uri is None
-            else check_prose(change.format_uri, "format URI"),
+            format_uri=check_prose(format_uri, "format URI"),
             alternate_ids=check_prose(alternate_ids, "alternate ids"),
+            checksum_type=checksums.parse_type(change.checksum_type)
+            if change.checksum_type
+            else old.checksum_type,
         ),
     )

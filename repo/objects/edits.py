@@ -10,6 +10,9 @@ from gridstore.access.model import Identity
 from gridstore.catalog.transaction import KEYS, Transaction, Values
 from gridstore.jobs import outbox
 from repo import identifiers, jobs
+from repo.changes import log
+from repo.changes.log import Call
+from repo.metadata.reserved import Meaning
 from repo.metadata.triples import Triple
 from repo.objects import lookup
 from repo.objects.model import (
@@ -21,6 +24,7 @@ from repo.objects.model import (
     DatastreamVersion,
     DigitalObject,
 )
+from repo.policy import storage
 from repo.tables import audit_records, datastream_versions, datastreams, objects, triples
 
 VALUE_START_LENGTH = 200
@@ -53,6 +57,7 @@ class Edits:
         self._modified: set[int] = set()
         self._access_changed: set[int] = set()
         self._to_index: set[int] = set()
+        self._calls: list[Call] = []
 
     def add_object(self, new: DigitalObject) -> None:
         self._new_objects[new.id] = new
@@ -60,6 +65,10 @@ class Edits:
     def update_object(self, object_id: int, **columns: object) -> None:
         self._updates[True, tuple(columns)].append({"object_id": object_id, **columns})
         self.touch(object_id)
+
+    def revive(self, new: DigitalObject) -> None:
+        """Put a new object in the row that a purged one has left."""
+        self.update_object(new.id, **dict(zip(_OBJECT_COLUMNS[1:], new[1:], strict=False)))
 
     def set_acl(self, object_id: int, acl_id: int) -> None:
         self._updates[True, ("acl_id",)].append({"object_id": object_id, "acl_id": acl_id})
@@ -106,6 +115,13 @@ class Edits:
     def set_triples(self, object_id: int, source: str, stated: Sequence[Triple]) -> None:
         self._triples[object_id, source] = stated
 
+    def set_meaning(self, object_id: int, dsid: str, meaning: Meaning) -> None:
+        """Keep the rows that mirror a datastream's newest content in step with it."""
+        if meaning.triples is not None:
+            self.set_triples(object_id, dsid, meaning.triples)
+        if dsid == identifiers.POLICY:
+            storage.replace(self.tx, object_id, dsid, meaning.policy)
+
     def audit(
         self,
         object_id: int,
@@ -113,10 +129,23 @@ class Edits:
         component: str = "",
         why: str = "",
         node_id: int | None = None,
+        **arguments: object,
     ) -> None:
-        self.add_audit_record(
-            object_id, AuditRecord(action, component, self.who.name, self.tx.now, why, node_id)
+        """Record a call in the object's audit trail, and announce it."""
+        record = AuditRecord(action, component, self.who.name, self.tx.now, why, node_id)
+        self.add_audit_record(object_id, record)
+        self.announce(
+            Call(
+                action,
+                object_id,
+                component or None,
+                node_id,
+                {**arguments, "logMessage": why} if why else arguments,
+            )
         )
+
+    def announce(self, call: Call) -> None:
+        self._calls.append(call)
 
     def add_audit_record(self, object_id: int, record: AuditRecord) -> None:
         self._audit[object_id].append(record)
@@ -145,11 +174,12 @@ class Edits:
                 for number, record in enumerate(records, audit_counts.get(object_id, 0) + 1)
             ],
         )
+        log.record(tx, self.who, self._calls)
         self._enqueue([*self._new_objects.values(), *changed])
 
     def _object_row(self, new: DigitalObject) -> Values:
         return {
-            **new._asdict(),
+            **dict(zip(_OBJECT_COLUMNS, new, strict=False)),
             "acl_id": new.acl_id if new.node_id is None else None,
             "audit_count": len(self._audit.get(new.id, ())),
             "changed": self.tx.now,
@@ -223,3 +253,4 @@ def _version_row(datastream_id: int, version: DatastreamVersion) -> Values:
 
 
 _VERSION_COLUMNS = ("datastream_id", *DatastreamVersion._fields)
+_OBJECT_COLUMNS = [name for name in DigitalObject._fields if name in objects.c]

@@ -8,9 +8,9 @@ from gridstore.catalog.transaction import KEYS, Transaction
 from gridstore.jobs import outbox
 from repo import jobs
 from repo.objects.edits import Edits
-from repo.objects.model import MANAGED, PURGED, DigitalObject
+from repo.objects.model import MANAGED, PURGED, Datastream, DigitalObject
 from repo.objects.stores import Stores
-from repo.tables import audit_records, datastream_versions, datastreams, triples
+from repo.tables import audit_records, datastream_versions, datastreams, policies, triples
 
 _MANAGED_FILES = (
     select(datastream_versions.c.file_id)
@@ -18,7 +18,7 @@ _MANAGED_FILES = (
     .where(datastreams.c.id.in_(KEYS), datastreams.c.control_group == MANAGED)
 )
 _CLEARED = {"label": "", "owner": "", "audit_count": 0} | dict.fromkeys(
-    ["node_id", "source_name", "member_of"]
+    ["node_id", "source_name", "member_of", "properties"]
 )
 _OF_OBJECTS = select(datastreams.c.id).where(datastreams.c.object_id.in_(KEYS))
 
@@ -27,6 +27,19 @@ def erase_datastreams(tx: Transaction, stores: Stores, datastream_ids: Collectio
     stores.discard(tx, [row.file_id for row in tx.rows_for(_MANAGED_FILES, datastream_ids)])
     tx.delete(datastream_versions.c.datastream_id, datastream_ids)
     tx.delete(datastreams.c.id, datastream_ids)
+
+
+def erase_versions(tx: Transaction, stores: Stores, doomed: Sequence[Datastream]) -> None:
+    """Some versions of one datastream that is no grid file."""
+    stores.discard(tx, [each.version.file_id for each in doomed if each.version.file_id])
+    erase_version_rows(tx, doomed)
+
+
+def erase_version_rows(tx: Transaction, doomed: Sequence[Datastream]) -> None:
+    statement = datastream_versions.delete().where(
+        datastream_versions.c.datastream_id == doomed[0].id, datastream_versions.c.number.in_(KEYS)
+    )
+    tx.execute_for(statement, [each.version.number for each in doomed])
 
 
 def erase_objects(edits: Edits, stores: Stores, doomed: Sequence[DigitalObject]) -> None:
@@ -38,6 +51,7 @@ def erase_objects(edits: Edits, stores: Stores, doomed: Sequence[DigitalObject])
     outbox.enqueue(tx, jobs.INDEX_ACCESS, datastream_ids)
     stores.discard_folders(tx, [obj.pid for obj in doomed])
     tx.delete(triples.c.object_id, ids)
+    tx.delete(policies.c.object_id, ids)
     tx.delete(audit_records.c.object_id, ids)
     for obj in doomed:
         edits.update_object(obj.id, presence=PURGED, acl_id=obj.acl_id, **_CLEARED)

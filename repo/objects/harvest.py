@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from sqlalchemy import and_, or_, select
+from sqlalchemy import and_, func, or_, select
 
 from gridstore import paths
 from gridstore.access import acls
@@ -17,7 +17,8 @@ from repo.metadata import triples
 from repo.metadata.triples import Triple
 from repo.objects import lookup
 from repo.objects.lookup import counterparts
-from repo.objects.model import ACTIVE, PRESENT
+from repo.objects.model import ACTIVE, PRESENT, SYSTEM_PREFIX
+from repo.policy.guard import Guard
 from repo.tables import objects
 
 _IS_LIVE = and_(objects.c.presence == PRESENT, objects.c.state == ACTIVE)
@@ -60,6 +61,7 @@ class Selection:
 @dataclass
 class Harvest:
     catalog: Catalog
+    guard: Guard
 
     @reads
     def records(
@@ -71,6 +73,7 @@ class Harvest:
         limit: int,
     ) -> list[Record]:
         """The page that follows the record whose (changed, id) is `after`."""
+        self.guard.require(db, who, "oai")
         query = _RECORDS.where(_is_known_to(who))
         if selection.until is not None:
             query = query.where(objects.c.changed <= selection.until)
@@ -92,12 +95,13 @@ class Harvest:
             query = query.where(objects.c.changed >= selection.since)
         if len(rows) < limit:
             rows += db.rows(query.limit(limit - len(rows)))
-        return _to_records(db, who, rows)
+        return _to_records(db, who, self.guard, rows)
 
     @reads
     def record(self, db: Reader, who: Identity, pid: str) -> Record | None:
+        self.guard.require(db, who, "oai")
         rows = db.rows(_RECORDS.where(_is_known_to(who), objects.c.pid == pid))
-        return next(iter(_to_records(db, who, rows)), None)
+        return next(iter(_to_records(db, who, self.guard, rows)), None)
 
     def complete_until(self) -> int:
         """A time such that every change not visible yet will be dated later."""
@@ -110,12 +114,18 @@ class Harvest:
 
     @reads
     def collections(self, db: Reader, who: Identity, after: int, limit: int) -> list[Collection]:
+        self.guard.require(db, who, "oai")
         query = _RECORDS.where(
             _is_open_to(who), counterparts.c.path_key.is_not(None), objects.c.id > after
         )
-        rows = db.rows(query.order_by(objects.c.id).limit(limit))
-        lineages = _lineages(db, who, rows)
-        return [Collection(row.id, row.label, lineages[row.id]) for row in rows]
+        rows: list[Row] = []
+        for page in db.pages(query, objects.c.id):
+            hidden = self.guard.hidden(db, who, [(row.pid, None) for row in page])
+            rows += [row for row in page if (row.pid, None) not in hidden]
+            if len(rows) >= limit:
+                break
+        lineages = _lineages(db, who, rows[:limit])
+        return [Collection(row.id, row.label, lineages[row.id]) for row in rows[:limit]]
 
 
 def _is_open_to(who: Identity) -> Any:
@@ -124,16 +134,19 @@ def _is_open_to(who: Identity) -> Any:
 
 def _is_known_to(who: Identity) -> Any:
     """What was once public shows as deleted. What never was exists only for its readers."""
-    if who.is_anonymous:
-        return objects.c.was_public
-    return or_(objects.c.was_public, acls.readable_by(who, lookup.OBJECT_ACL))
+    is_known: Any = objects.c.was_public
+    if not who.is_anonymous:
+        is_known = or_(is_known, acls.readable_by(who, lookup.OBJECT_ACL))
+    return and_(is_known, func.substr(objects.c.pid, 1, len(SYSTEM_PREFIX)) != SYSTEM_PREFIX)
 
 
-def _to_records(db: Reader, who: Identity, rows: Sequence[Row]) -> list[Record]:
+def _to_records(db: Reader, who: Identity, guard: Guard, rows: Sequence[Row]) -> list[Record]:
     readable = {
         acl_id: acls.level(db, who, acl_id) >= Level.READ for acl_id in {r.acl_id for r in rows}
     }
     shown = [row for row in rows if row.is_live and readable[row.acl_id]]
+    hidden = guard.hidden(db, who, [(row.pid, identifiers.DC) for row in shown])
+    shown = [row for row in shown if (row.pid, identifiers.DC) not in hidden]
     described = triples.stated(db, [row.id for row in shown], identifiers.DC)
     lineages = _lineages(db, who, shown)
     return [

@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
-from urllib.parse import urlsplit
 
-from gridstore import paths
+from gridstore import fetching
+from gridstore.access.model import Identity
 from gridstore.batching import gather
 from gridstore.catalog.transaction import Transaction
 from gridstore.errors import InvalidInput
@@ -13,17 +13,24 @@ from gridstore.resources.model import StagedContent
 from gridstore.resources.staging import Staging
 from gridstore.tree.uploads import Arrival
 from repo.metadata import reserved
-from repo.metadata.triples import Triple
-from repo.objects import checksums
-from repo.objects.model import (
-    INLINE,
-    MANAGED,
-    REDIRECT,
-    Datastream,
-    DatastreamVersion,
-    DigitalObject,
-)
+from repo.metadata.reserved import Meaning
+from repo.objects import checksums, uploads
+from repo.objects.model import INLINE, MANAGED, Datastream, DatastreamVersion, DigitalObject
 from repo.objects.stores import Stores
+from repo.objects.uploads import Uploads
+from repo.objects.urls import Urls
+
+
+class MissingContent(InvalidInput):
+    pass
+
+
+class Offered(NamedTuple):
+    """Content, or where to get it, and the checksum that it is said to have."""
+
+    content: Iterable[bytes] | None = None
+    location: str | None = None
+    checksum: str | None = None
 
 
 class Received(NamedTuple):
@@ -34,42 +41,57 @@ class Received(NamedTuple):
     staged: StagedContent | None = None
     same_file_as: int | None = None
     # None if the content says nothing new.
-    triples: list[Triple] | None = None
+    meaning: Meaning | None = None
 
 
 @dataclass
 class Intake:
     stores: Stores
+    uploads: Uploads
+    urls: Urls
     xml_limit: int
 
     def receive(
         self,
         stage: Staging,
+        who: Identity,
         obj: DigitalObject,
         stream: Datastream,
-        checksum_type: str | None,
-        content: Iterable[bytes] | None,
-        location: str | None,
+        offered: Offered,
+        *,
+        is_newest: bool = True,
     ) -> Received:
-        dsid, group = stream.dsid, stream.control_group
-        if group == REDIRECT and location is not None and dsid not in reserved.UNDERSTOOD:
-            return Received(0, None, url=_check_url(location))
-        if content is None or group not in (INLINE, MANAGED):
-            raise InvalidInput(
-                f"{dsid}: send content for an X or M datastream, or a location for an R"
-            )
-        stated = None
-        if group == INLINE or dsid in reserved.UNDERSTOOD:
-            document = gather(content, self.xml_limit, f"the XML of {dsid}")
-            inline, found = reserved.interpret(obj, dsid, document)
-            stated = found if dsid in reserved.UNDERSTOOD else None
-            if group == INLINE:
-                value = checksums.of_inline(checksum_type, inline) if checksum_type else None
-                return Received(len(inline), value, xml=inline, triples=stated)
-            content = [document]
-        checksum = checksums.Checksum(checksum_type)
+        """An earlier version is history: it is kept as it is, and not held to today's rules."""
+        dsid, kind = stream.dsid, stream.version.checksum_type
+        if stream.control_group not in (INLINE, MANAGED):
+            return self._receive_url(who, stream, offered)
+        is_read = is_newest and dsid in reserved.UNDERSTOOD
+        content, location = offered.content, offered.location
+        if content is None and location and location.startswith(uploads.SCHEME):
+            file_id, stored = self.uploads.find(who, location)
+            content = stored.chunks()
+            if stream.control_group == MANAGED and not is_read:
+                value = checksums.of_chunks(kind, content) if kind else None
+                checksums.compare(value, offered.checksum)
+                return Received(stored.size, value, same_file_as=file_id)
+        elif content is None and location:
+            content = self.urls.get(who, location).chunks
+        if content is None:
+            raise MissingContent(f"the datastream {dsid} needs content or a location")
+        meaning = None
+        if stream.control_group == INLINE or is_read:
+            content = [document := gather(content, self.xml_limit, f"the XML of {dsid}")]
+            kept, meaning = reserved.interpret(obj, dsid if is_newest else "", document)
+            reserved.require_right_to(who, meaning)
+            if stream.control_group == INLINE:
+                value = checksums.of_inline(kind, kept) if kind else None
+                if kind and offered.checksum:
+                    checksums.compare_inline(kind, document, offered.checksum)
+                return Received(len(kept), value, xml=kept, meaning=meaning)
+        checksum = checksums.Checksum(kind)
         staged = stage.add(self._path(obj, dsid, stream.version), checksum.passing(content))
-        return Received(staged.size, checksum.value, staged=staged, triples=stated)
+        checksums.compare(checksum.value, offered.checksum)
+        return Received(staged.size, checksum.value, staged=staged, meaning=meaning)
 
     def keep(
         self,
@@ -94,12 +116,20 @@ class Intake:
             return version
         return version._replace(file_id=file.id, file_version=file.version)
 
+    def _receive_url(self, who: Identity, stream: Datastream, offered: Offered) -> Received:
+        url, kind = offered.location, stream.version.checksum_type
+        check_reference(stream.dsid, url)
+        value = checksums.of_chunks(kind, self.urls.get(who, url).chunks) if kind and url else None
+        checksums.compare(value, offered.checksum)
+        return Received(0, value, url=url)
+
     def _path(self, obj: DigitalObject, dsid: str, version: DatastreamVersion) -> str:
         return f"{self.stores.managed_folder(obj.pid)}/{dsid}.{version.number}"
 
 
-def _check_url(url: str) -> str:
-    paths.check_text(url, "the location")
-    if not url.lower().startswith(("http://", "https://")) or not urlsplit(url).hostname:
-        raise InvalidInput(f"the location {url!r} is not an http or https URL")
-    return url
+def check_reference(dsid: str, url: str | None) -> None:
+    if dsid in reserved.UNDERSTOOD:
+        raise InvalidInput(f"{dsid} must be inline or managed")
+    if not url:
+        raise MissingContent(f"the datastream {dsid} is external, so it needs a location")
+    fetching.check_url(url)

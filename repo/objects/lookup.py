@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from sqlalchemy import Select, and_, bindparam, func, null, or_, select
+from sqlalchemy import Select, and_, bindparam, exists, func, null, or_, select
 
 from gridstore import paths
 from gridstore.access import acls
@@ -15,7 +15,7 @@ from gridstore.errors import NotFound
 from gridstore.tables import nodes
 from repo import identifiers
 from repo.objects.model import PRESENT, AuditRecord, Datastream, DatastreamVersion, DigitalObject
-from repo.tables import audit_records, datastream_versions, datastreams, objects
+from repo.tables import audit_records, datastream_versions, datastreams, objects, policies
 
 counterparts = nodes.alias("counterparts")
 files = nodes.alias("files")
@@ -23,9 +23,16 @@ folders = nodes.alias("folders")
 
 OBJECT_ACL = func.coalesce(counterparts.c.acl_id, objects.c.acl_id)
 OBJECTS_WITH_NODES = objects.outerjoin(counterparts, counterparts.c.id == objects.c.node_id)
+_DERIVED = {
+    "acl_id": OBJECT_ACL,
+    "is_policed": or_(
+        exists().where(policies.c.object_id == 0),
+        exists().where(policies.c.object_id == objects.c.id),
+    ),
+}
 OBJECTS = select(
     *(
-        OBJECT_ACL.label(name) if name == "acl_id" else objects.c[name]
+        _DERIVED[name].label(name) if name in _DERIVED else objects.c[name]
         for name in DigitalObject._fields
     )
 ).select_from(OBJECTS_WITH_NODES)
@@ -118,6 +125,12 @@ def by_ids(db: Reader, ids: Iterable[int]) -> dict[int, DigitalObject]:
     return {row.id: DigitalObject(*row) for row in db.rows_for(_BY_IDS, ids)}
 
 
+def by_pids(db: Reader, pids: Iterable[str]) -> dict[str, DigitalObject]:
+    """Only those that are present."""
+    rows = db.rows_for(OBJECTS.where(objects.c.pid.in_(KEYS)), map(paths.printable, pids))
+    return {row.pid: DigitalObject(*row) for row in rows if row.presence == PRESENT}
+
+
 def by_nodes(db: Reader, node_ids: Iterable[int]) -> dict[int, DigitalObject]:
     return {row.node_id: DigitalObject(*row) for row in db.rows_for(_BY_NODES, node_ids)}
 
@@ -166,6 +179,13 @@ def find_datastream(
 
 def level_on(db: Reader, who: Identity, obj: DigitalObject, stream: Datastream) -> Level:
     return acls.level(db, who, stream.acl_id or obj.acl_id)
+
+
+def require_on(
+    db: Reader, who: Identity, obj: DigitalObject, stream: Datastream, level: Level
+) -> None:
+    if level_on(db, who, obj, stream) < level:
+        raise who.refusal(f"change {obj.pid}/{stream.dsid}")
 
 
 def history(db: Reader, object_id: int, dsid: str) -> list[Datastream]:

@@ -21,6 +21,9 @@ PURGED = "purged"
 
 LONGEST_LABEL = 255
 
+# The built-in content models are objects, but no part of a site's holdings.
+SYSTEM_PREFIX = "fedora-system:"
+
 
 class DigitalObject(NamedTuple):
     id: int
@@ -35,6 +38,9 @@ class DigitalObject(NamedTuple):
     source_name: str | None = None
     member_of: str | None = None
     presence: str = PRESENT
+    properties: str | None = None
+    # Whether any XACML policy, the repository's or its own, may apply to it.
+    is_policed: bool = True
 
 
 class DatastreamVersion(NamedTuple):
@@ -108,6 +114,12 @@ def parse_state(text: str) -> str:
         if text.upper() in (letter, name.upper()):
             return letter
     raise InvalidInput(f"{text!r} is not a state: use A, I or D")
+
+
+def check_control_group(text: str) -> str:
+    if text not in (INLINE, MANAGED, EXTERNAL, REDIRECT):
+        raise InvalidInput(f"{text!r} is not a control group: use X, M, E or R")
+    return text
 
 
 def check_label(label: str, what: str = "label") -> str:

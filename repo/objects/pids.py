@@ -2,23 +2,32 @@
 
 from sqlalchemy import bindparam, select
 
-from gridstore.catalog.transaction import Transaction
+from gridstore.catalog.transaction import KEYS, Transaction
 from repo import identifiers
-from repo.tables import pid_counters
+from repo.tables import objects, pid_counters
 
 _HIGHEST = select(pid_counters.c.highest).where(pid_counters.c.namespace == bindparam("namespace"))
 _RAISE = """ ON CONFLICT (namespace) DO UPDATE SET highest = excluded.highest
     WHERE excluded.highest > pid_counters.highest"""
-# No counter gets this far by counting, so longer numbers need no reserving.
-_LONGEST_NUMBER = 11
+_TAKEN = select(objects.c.pid).where(objects.c.pid.in_(KEYS))
+# A longer number, such as a timestamp, does not move the counter. Minting steps around it.
+_LONGEST_NUMBER = 9
 
 
 def mint(tx: Transaction, namespace: str, count: int) -> list[str]:
     if not count:
         return []
     highest = tx.scalar(_HIGHEST, namespace=identifiers.check_namespace(namespace)) or 0
-    tx.insert(pid_counters, [{"namespace": namespace, "highest": highest + count}], _RAISE)
-    return [f"{namespace}:{number}" for number in range(highest + 1, highest + count + 1)]
+    minted: list[str] = []
+    while missing := count - len(minted):
+        candidates = [f"{namespace}:{highest + step}" for step in range(1, missing + 1)]
+        highest += missing
+        taken = set()
+        if len(str(highest)) > _LONGEST_NUMBER:
+            taken = {row.pid for row in tx.rows_for(_TAKEN, candidates)}
+        minted += [pid for pid in candidates if pid not in taken]
+    tx.insert(pid_counters, [{"namespace": namespace, "highest": highest}], _RAISE)
+    return minted
 
 
 def reserve(tx: Transaction, pid: str) -> None:

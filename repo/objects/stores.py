@@ -1,4 +1,4 @@
-"""The repository's two stores in the grid: managed content, and each object's FOXML."""
+"""The repository's stores in the grid: managed content, uploads, and each object's FOXML."""
 
 import zlib
 from collections.abc import Iterable, Sequence
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from gridstore.access.model import SYSTEM
 from gridstore.catalog.transaction import Transaction
-from gridstore.errors import FondsError
+from gridstore.errors import FondsError, StaleRevision
 from gridstore.grid import Grid
 from gridstore.tree import lookup
 from gridstore.tree.model import Node
@@ -18,7 +18,12 @@ class Stores:
     grid: Grid
 
     def create(self, tx: Transaction) -> None:
-        for name in ("repository", "repository/objects", "repository/datastreams"):
+        for name in (
+            "repository",
+            "repository/objects",
+            "repository/datastreams",
+            "repository/uploads",
+        ):
             self.grid.zone.add_sealed(tx, name)
 
     def foxml_path(self, pid: str) -> str:
@@ -37,7 +42,9 @@ class Stores:
 
     def duplicate(self, tx: Transaction, file_id: int, path: str) -> Node:
         """A second file with the same bytes, which are not copied."""
-        return self.grid.moves.copy(SYSTEM, lookup.by_ids(tx, [file_id])[file_id].path, path)
+        if (source := lookup.by_ids(tx, [file_id]).get(file_id)) is None:
+            raise StaleRevision("the content was purged or expired meanwhile; send it again")
+        return self.grid.moves.copy(SYSTEM, source.path, path)
 
     def discard(self, tx: Transaction, file_ids: Iterable[int]) -> None:
         self.grid.trash.destroy_own(tx, file_ids)

@@ -10,40 +10,53 @@ from gridstore.access.model import Identity
 from gridstore.http import downloads
 from gridstore.http.callers import Callers
 from repo import dates, identifiers
-from repo.objects.model import ACTIVE, INLINE, Datastream, DatastreamChange
+from repo.objects.model import ACTIVE, INLINE, REDIRECT, Datastream, DatastreamChange
 from repo.objects.reading import Opened
 from repo.repository import Repository
-from repo.rest import exchange, replies
-from repo.rest.exchange import Link
+from repo.rest import exchange, replies, views
 
 
 def add_routes(routes: Blueprint, repository: Repository, callers: Callers) -> None:
     reading, writing = repository.reading, repository.datastreams
 
-    @routes.get("/objects/<pid>/datastreams")
-    def list_datastreams(pid: str) -> Response:
-        as_of, base_url = exchange.date("asOfDateTime"), exchange.base_url()
-        streams = reading.all(callers.identify(), pid, as_of)
-        pid = identifiers.parse_pid(pid)
-        if exchange.wants_xml():
-            entries = map(replies.datastream_entry, streams)
-            return exchange.document(replies.datastream_list(pid, entries, base_url, as_of))
-        rows = []
-        for stream in streams:
-            url = replies.datastream_url(base_url, pid, stream.dsid)
-            content = Link(stream.version.media_type, f"{url}/content")
-            rows.append((Link(stream.dsid, url), stream.version.label, content))
-        columns = ("Datastream", "Label", "Content")
-        return exchange.page(
-            "Object Datastreams HTML Presentation", f"Datastreams of {pid}", rows, columns
+    def described(who: Identity, pid: str, stream: Datastream, as_of: int | None) -> replies.Fields:
+        is_valid = (
+            reading.is_intact(who, pid, stream.dsid, as_of)[1]
+            if exchange.flag("validateChecksum")
+            else None
         )
+        return replies.datastream_fields(pid, stream, exchange.locations(), is_valid)
+
+    @routes.get("/objects/<pid>/datastreams")
+    @routes.get("/listDatastreams/<pid>")
+    @routes.get("/listDatastreams/<pid>/<date>")
+    def list_datastreams(pid: str, date: str | None = None) -> Response:
+        who, pid = callers.identify(), identifiers.parse_pid(pid)
+        as_of = dates.parse(date) if date else exchange.date("asOfDateTime")
+        if exchange.flag("profiles"):
+            state = request.args.get("dsState")
+            entries = [
+                replies.profile_entry(pid, each.dsid, described(who, pid, each, as_of))
+                for each in reading.all(who, pid, as_of, "getDatastreams")
+                if not state or each.state == state
+            ]
+        elif exchange.wants_xml():
+            entries = [replies.datastream_entry(each) for each in reading.all(who, pid, as_of)]
+        else:
+            return views.datastreams(
+                "Object Datastreams HTML Presentation", pid, reading.all(who, pid, as_of)
+            )
+        return exchange.document(replies.datastream_list(pid, entries, exchange.base_url(), as_of))
 
     @routes.get("/objects/<pid>/datastreams/<dsid>")
     def describe_datastream(pid: str, dsid: str) -> Response:
-        as_of = exchange.date("asOfDateTime")
-        stream = reading.one(callers.identify(), pid, dsid, as_of)
-        pid = identifiers.parse_pid(pid)
-        fields = replies.datastream_fields(pid, stream, exchange.locations())
+        who, pid, as_of = (
+            callers.identify(),
+            identifiers.parse_pid(pid),
+            exchange.date("asOfDateTime"),
+        )
+        stream = reading.one(who, pid, dsid, as_of)
+        fields = described(who, pid, stream, as_of)
         if exchange.wants_xml():
             return exchange.document(replies.datastream_profile(pid, stream.dsid, fields, as_of))
         return exchange.page(
@@ -65,8 +78,9 @@ def add_routes(routes: Blueprint, repository: Repository, callers: Callers) -> N
     @routes.get("/objects/<pid>/datastreams/<dsid>/content")
     def content(pid: str, dsid: str) -> AnyResponse:
         with reading.catalog.read():  # one snapshot for the sign-in and the lookup
-            opened = reading.open(callers.identify(), pid, dsid, exchange.date("asOfDateTime"))
-        return send_content(opened)
+            who = callers.identify()
+            opened = reading.open(who, pid, dsid, exchange.date("asOfDateTime"))
+        return send_content(repository, who, opened)
 
     @routes.post("/objects/<pid>/datastreams/<dsid>")
     def add_datastream(pid: str, dsid: str) -> Response:
@@ -88,20 +102,24 @@ def add_routes(routes: Blueprint, repository: Repository, callers: Callers) -> N
     @routes.delete("/objects/<pid>/datastreams/<dsid>")
     def purge_datastream(pid: str, dsid: str) -> Response:
         start, end = exchange.date("startDT"), exchange.date("endDT")
-        purged = writing.purge(
+        purged = repository.purging.purge(
             callers.identify(), pid, dsid, start=start, end=end, message=exchange.log_message()
         )
         return jsonify([dates.short(moment) for moment in purged])
 
 
-def send_content(opened: Opened) -> AnyResponse:
-    obj, stream, read = opened
-    version = stream.version
-    if read is None:
+def send_content(repository: Repository, who: Identity, opened: Opened) -> AnyResponse:
+    obj, stream, read, file_name = opened
+    version, file_name = stream.version, file_name or _file_name(stream)
+    if stream.control_group == REDIRECT:
         return redirect(exchange.locations().of(obj.pid, stream), 307)
+    if read is None:
+        return exchange.relay(
+            repository.reading.content(who, opened), file_name, bool(exchange.flag("download"))
+        )
     etag = version.checksum or f"{stream.id:x}-{version.number:x}-{version.created:x}"
     download = downloads.Download(
-        _file_name(stream), version.media_type, version.size, etag, version.created, read
+        file_name, version.media_type, version.size, etag, version.created, read
     )
     return downloads.send(download, as_attachment=bool(exchange.flag("download")), quote_etag=False)
 

@@ -8,15 +8,23 @@ from typing import NamedTuple
 from flask import Response, render_template, request
 
 from gridstore import errors
-from gridstore.http import bodies, multipart
+from gridstore.fetching import Fetched
+from gridstore.http import bodies, downloads, multipart
 from gridstore.http.callers import CHALLENGE
 from gridstore.http.statuses import Statuses, status_of
+from gridstore.tree import media_types
 from repo import dates
 from repo.formats.locations import Locations
-from repo.objects.datastreams import MissingContent
+from repo.formats.parsing import InvalidDocument
+from repo.objects.intake import MissingContent
 from schemas import xml
 
 log = logging.getLogger(__name__)
+
+
+class BadParameter(errors.InvalidInput):
+    pass
+
 
 # Fedora answers 500 to most mistakes, and its clients read the message to tell them apart.
 _STATUSES: Statuses = {
@@ -30,6 +38,8 @@ _STATUSES: Statuses = {
     errors.StorageFull: 507,
     dates.BadDate: 400,
     MissingContent: 400,
+    InvalidDocument: 400,
+    BadParameter: 400,
 }
 # What a client sends when it was told no type.
 _NO_TYPE = ("", "application/x-www-form-urlencoded")
@@ -49,7 +59,9 @@ def explain(error: errors.FondsError) -> Response:
     status = status_of(error, _STATUSES)
     if isinstance(error, errors.DamagedContent | errors.Unavailable):
         log.error("%s %s: %s", request.method, request.path, error)
-    response = plain(str(error), status)
+    # Flash uploaders cannot see the body of a 4xx answer, so they ask for 200.
+    is_masked = status < 500 and request.args.get("flash") == "true"
+    response = plain(str(error), 200 if is_masked else status)
     if status == 401:
         response.headers.update(CHALLENGE)
     return response
@@ -78,8 +90,8 @@ def log_message() -> str:
     return request.args.get("logMessage", "")
 
 
-def wants_xml() -> bool:
-    return request.args.get("format", "").lower() in ("xml", "text/xml") or bool(flag("xml"))
+def wants_xml(parameter: str = "format") -> bool:
+    return request.args.get(parameter, "").lower() in ("xml", "text/xml") or bool(flag("xml"))
 
 
 def base_url() -> str:
@@ -94,6 +106,8 @@ def body() -> Body | None:
     """The raw body, or the first file of a form. Only a form can carry an empty file."""
     if request.mimetype.startswith("multipart/"):
         part = multipart.first_file(bodies.chunks(), request.mimetype_params.get("boundary", ""))
+        if part is None and request.content_length != 0:
+            raise MissingContent("the form has no file: give the part a filename")
         return Body(part.media_type, part.chunks) if part else None
     chunks = bodies.chunks()
     if (first := next(chunks, None)) is None:
@@ -110,6 +124,22 @@ def plain(text: str, status: int = 200) -> Response:
 
 def document(content: str, status: int = 200) -> Response:
     return Response(xml.DECLARATION + content, status, content_type="text/xml; charset=UTF-8")
+
+
+def relay(content: Fetched, file_name: str = "", as_attachment: bool = False) -> Response:
+    """Content of someone else's making, which must not run or call out as a page of this site."""
+    try:
+        media_type = media_types.check(content.media_type or "")
+    except errors.InvalidInput:
+        media_type = media_types.UNKNOWN
+    headers = downloads.content_headers(file_name, media_type, as_attachment)
+    if not file_name:
+        del headers["Content-Disposition"]
+    if "Content-Security-Policy" in headers:
+        headers["Content-Security-Policy"] += f"; default-src {request.host} data: 'unsafe-inline'"
+    if content.size is not None:
+        headers["Content-Length"] = str(content.size)
+    return Response(downloads.started(content.chunks), 200, headers, direct_passthrough=True)
 
 
 def page(

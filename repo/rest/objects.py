@@ -1,22 +1,21 @@
 """The routes for whole objects."""
 
 from flask import Blueprint, Response, request
-from werkzeug.wsgi import FileWrapper
 
-from gridstore.errors import InvalidInput
+from gridstore.access.model import Identity
 from gridstore.http.callers import Callers
-from gridstore.resources.model import CHUNK_SIZE
 from repo import dates, identifiers
+from repo.formats.draft import Draft
 from repo.objects.model import ACTIVE
 from repo.repository import Repository
-from repo.rest import exchange, replies
-from repo.rest.exchange import Link
+from repo.rest import exchange, replies, views
 
 
 def add_routes(routes: Blueprint, repository: Repository, callers: Callers) -> None:
     objects = repository.objects
 
     @routes.post("/objects/nextPID")
+    @routes.route("/management/getNextPID", methods=["GET", "POST"])
     def next_pids() -> Response:
         count, namespace = exchange.number("numPIDs", 1), request.args.get("namespace")
         pids = objects.next_pids(callers.identify(), count, namespace)
@@ -26,43 +25,14 @@ def add_routes(routes: Blueprint, repository: Repository, callers: Callers) -> N
 
     @routes.post("/objects/<pid>")
     def ingest(pid: str) -> Response:
-        who = callers.identify()
-        who.require_signed_in("create objects")
-        if exchange.body() is not None:
-            raise InvalidInput(
-                "an object is created without a body; add its datastreams afterwards"
-            )
-        created = objects.create(
-            who,
-            pid=None if pid == "new" else pid,
-            namespace=request.args.get("namespace"),
-            label=request.args.get("label", ""),
-            owner=request.args.get("ownerId"),
-            state=request.args.get("state") or ACTIVE,
-            message=exchange.log_message(),
-        )
-        response = exchange.plain(created.pid, 201)
-        response.location = replies.object_url(exchange.base_url(), created.pid)
+        created = _ingest(repository, callers.identify(), None if pid == "new" else pid)
+        response = exchange.plain(created, 201)
+        response.location = replies.object_url(exchange.base_url(), created)
         return response
 
     @routes.get("/objects/<pid>")
     def profile(pid: str) -> Response:
-        found, as_of = objects.profile(callers.identify(), pid), exchange.date("asOfDateTime")
-        if exchange.wants_xml():
-            return exchange.document(replies.object_profile(found, exchange.base_url(), as_of))
-        obj = found.object
-        url = replies.object_url(exchange.base_url(), obj.pid)
-        rows = [
-            ("PID", obj.pid),
-            ("Label", obj.label),
-            ("Owner", obj.owner),
-            ("State", obj.state),
-            ("Created", dates.long(obj.created)),
-            ("Modified", dates.long(obj.modified)),
-            *(("Content model", model) for model in found.models),
-            (Link("Datastreams", f"{url}/datastreams"), Link("FOXML", f"{url}/objectXML")),
-        ]
-        return exchange.page("Object Profile HTML Presentation", "Object Profile View", rows)
+        return send_profile(repository, callers.identify(), pid, exchange.date("asOfDateTime"))
 
     @routes.put("/objects/<pid>")
     def modify(pid: str) -> Response:
@@ -84,6 +54,7 @@ def add_routes(routes: Blueprint, repository: Repository, callers: Callers) -> N
         )
 
     @routes.get("/objects/<pid>/versions")
+    @routes.get("/getObjectHistory/<pid>")
     def history(pid: str) -> Response:
         moments = objects.change_dates(callers.identify(), pid)
         if exchange.wants_xml():
@@ -93,8 +64,48 @@ def add_routes(routes: Blueprint, repository: Repository, callers: Callers) -> N
 
     @routes.get("/objects/<pid>/objectXML")
     def object_xml(pid: str) -> Response:
-        spool = repository.documents.object_xml(callers.identify(), pid, exchange.locations())
-        response = Response(FileWrapper(spool, CHUNK_SIZE), content_type="text/xml; charset=UTF-8")
-        # It holds users' inline XML, which a browser would run if it were XHTML.
-        response.headers["Content-Security-Policy"] = "sandbox"
-        return response
+        return exchange.relay(
+            repository.exports.object_xml(callers.identify(), pid, exchange.locations())
+        )
+
+    @routes.get("/objects/<pid>/export")
+    def export(pid: str) -> Response:
+        form, context = request.args.get("format"), request.args.get("context")
+        return exchange.relay(
+            repository.exports.export(callers.identify(), pid, form, context, exchange.locations())
+        )
+
+    @routes.get("/objects/<pid>/validate")
+    def validate(pid: str) -> Response:
+        as_of = exchange.date("asOfDateTime")
+        result = repository.validator.validate(callers.identify(), pid, as_of)
+        return exchange.document(replies.validation(result, as_of))
+
+
+def send_profile(repository: Repository, who: Identity, pid: str, as_of: int | None) -> Response:
+    found = repository.objects.profile(who, pid)
+    if exchange.wants_xml():
+        return exchange.document(replies.object_profile(found, exchange.base_url(), as_of))
+    return views.object_profile(found)
+
+
+def _ingest(repository: Repository, who: Identity, pid: str | None) -> str:
+    who.require_signed_in("create objects")
+    message, asked = exchange.log_message(), request.args
+    if (body := exchange.body()) is not None:
+        # UTF-8 is the parameter's default, which many clients send whatever the document declares.
+        encoding = None if asked.get("encoding", "").upper() in ("", "UTF-8") else asked["encoding"]
+        return repository.ingest.from_document(
+            who,
+            body.chunks,
+            pid=pid,
+            format_name=asked.get("format"),
+            encoding=encoding,
+            message=message,
+        )
+    draft = Draft(
+        pid, asked.get("label", ""), asked.get("ownerId", who.name), asked.get("state") or ACTIVE
+    )
+    return repository.ingest.from_draft(
+        who, draft, namespace=asked.get("namespace"), message=message
+    )

@@ -1,19 +1,20 @@
 """Fedora's XML replies. Some clients match them as text, so spelling and order matter."""
 
 from collections.abc import Iterable, Sequence
+from itertools import groupby
 from urllib.parse import quote
 
 from repo import dates
 from repo.formats.locations import Locations
-from repo.namespaces import ACCESS, DEFINITIONS, MANAGEMENT
+from repo.models.methods import BUILT_IN, Method, Parameter
+from repo.models.validation import Validation
+from repo.namespaces import ACCESS, DEFINITIONS, FEDORA_VERSION, MANAGEMENT, TYPES
+from repo.objects.field_search import Found
 from repo.objects.model import INLINE, MANAGED, Datastream
 from repo.objects.objects import Profile
 from repo.repository import Description
 from schemas import xml
 from schemas.xml import element
-
-# Clients compare this as a number to learn which calls exist.
-FEDORA_VERSION = "3.8.1"
 
 Fields = Sequence[tuple[str, object]]
 
@@ -24,6 +25,10 @@ def object_url(base_url: str, pid: str) -> str:
 
 def datastream_url(base_url: str, pid: str, dsid: str) -> str:
     return f"{object_url(base_url, pid)}/datastreams/{quote(dsid)}"
+
+
+def built_in_url(base_url: str, pid: str) -> str:
+    return f"{object_url(base_url, pid)}/methods/{quote(BUILT_IN)}"
 
 
 def root(name: str, namespace: str, schema: str, content: str, **attributes: object) -> str:
@@ -67,7 +72,7 @@ def pid_list(pids: Iterable[str]) -> str:
 
 def object_profile(profile: Profile, base_url: str, as_of: int | None) -> str:
     obj = profile.object
-    methods = f"{object_url(base_url, obj.pid)}/methods/fedora-system%3A3"
+    methods = built_in_url(base_url, obj.pid)
     content = (
         element("objLabel", obj.label)
         + element("objOwnerId", obj.owner)
@@ -140,3 +145,81 @@ def datastream_history(pid: str, dsid: str, versions: Iterable[Fields]) -> str:
     start = f"<datastreamProfile{xml.attributes(pid=pid, dsID=dsid)}>"
     content = "".join(f"{start}{elements(fields)}</datastreamProfile>" for fields in versions)
     return root("datastreamHistory", MANAGEMENT, "datastreamHistory", content, pid=pid, dsID=dsid)
+
+
+def profile_entry(pid: str, dsid: str, fields: Fields) -> str:
+    """For a list of profiles, whose fields are of another namespace than the list."""
+    content = elements((f"apim:{name}", value) for name, value in fields)
+    start = f'<datastreamProfile xmlns:apim="{MANAGEMENT}"{xml.attributes(pid=pid, dsID=dsid)}>'
+    return f"{start}{content}</datastreamProfile>"
+
+
+def search_result(found: Found) -> str:
+    session = ""
+    if found.token:
+        fields = {
+            "token": found.token,
+            "cursor": found.cursor,
+            "expirationDate": dates.long(found.expires),
+        }
+        session = f"<listSession>{elements(fields.items())}</listSession>"
+    records = "".join(
+        f"<objectFields>{elements((name, v) for name, values in each.items() for v in values)}</objectFields>"
+        for each in found.records
+    )
+    return root("result", TYPES, "findObjects", f"{session}<resultList>{records}</resultList>")
+
+
+def method_list(
+    pid: str, methods: Iterable[Method], base_url: str, only: str | None, as_of: int | None
+) -> str:
+    content = ""
+    for definition, group in groupby(methods, lambda method: method.definition):
+        content += f'<sDef pid="{definition}" >'
+        for method in group:
+            parameters = "".join(map(_parameter, method.parameters))
+            content += f"<method{xml.attributes(name=method.name)} >{parameters}</method>"
+        content += "</sDef>"
+    attributes = {
+        "pid": pid,
+        "sDef": only,
+        "asOfDateTime": optional_date(as_of),
+        "baseURL": f"{base_url}/",
+    }
+    return root("objectMethods", ACCESS, "listMethods", content, **attributes)
+
+
+def _parameter(parameter: Parameter) -> str:
+    attributes = xml.attributes(
+        parmName=parameter.name,
+        parmDefaultValue=parameter.default,
+        parmRequired=str(parameter.is_required).lower(),
+        parmLabel=parameter.label,
+    )
+    choices = elements(("methodParmValue", each) for each in parameter.choices)
+    domain = f"<methodParmDomain>{choices}</methodParmDomain>" if choices else ""
+    return f"<methodParm{attributes}>{domain}</methodParm>"
+
+
+def validation(result: Validation, as_of: int | None) -> str:
+    def problems(found: Iterable[str]) -> str:
+        return elements(("problem", each) for each in found)
+
+    by_datastream = "".join(
+        f"<datastream{xml.attributes(datastreamID=dsid)}>{problems(found)}</datastream>"
+        for dsid, found in result.datastream_problems.items()
+    )
+    content = (
+        ("" if as_of is None else element("asOfDateTime", dates.long(as_of)))
+        + f"<contentModels>{elements(('model', each) for each in result.models)}</contentModels>"
+        + f"<problems>{problems(result.problems)}</problems>"
+        + f"<datastreamProblems>{by_datastream}</datastreamProblems>"
+    )
+    return root(
+        "validation",
+        MANAGEMENT,
+        "validation",
+        content,
+        pid=result.pid,
+        valid=str(result.is_valid).lower(),
+    )

@@ -61,7 +61,7 @@ class EmbeddedIndex:
     def create(self) -> None:
         """Start an empty index, in place of whatever is there."""
         shutil.rmtree(self._folder, ignore_errors=True)
-        self._folder.mkdir(parents=True)
+        self._folder.mkdir(mode=0o700)
         self.__dict__.pop("_index", None)
         with self._as_outage():
             tantivy.Index(self._schema, str(self._folder))

@@ -10,6 +10,7 @@ from gridstore.catalog.transaction import Reader
 from gridstore.errors import TooLarge, Unavailable
 from gridstore.jobs import outbox
 from repo import jobs
+from repo.policy.guard import Guard
 from repo.search import query, snippets, subjects
 from repo.search.extraction import Extracted
 from repo.search.index import EmbeddedIndex
@@ -29,7 +30,7 @@ class Hit:
 class Results:
     total: int
     hits: Sequence[Hit]
-    # False when `total` is only a lower bound, which happens while access changes are indexed.
+    # False when `total` is only a lower bound, since each hit had to be checked to be counted.
     is_exact: bool = True
 
 
@@ -38,6 +39,7 @@ class Searching:
     catalog: Catalog
     index: EmbeddedIndex
     depth: int
+    guard: Guard
 
     @reads
     def search(self, db: Reader, who: Identity, text: str, *, offset: int, limit: int) -> Results:
@@ -48,17 +50,17 @@ class Searching:
         if not phrases:
             return Results(0, [])
         readers = None if who.is_admin else who.principal_ids
-        if outbox.any_pending(db, jobs.INDEX_ACCESS):
-            # The index's own count could include what has just been hidden.
+        if outbox.any_pending(db, jobs.INDEX_ACCESS) or self.guard.narrows(db):
+            # The index's own count could include what has just been hidden, or what a policy hides.
             matches = self.index.search(
                 phrases, readers, 0, max(offset + limit, _COUNTED_WHILE_LAGGING)
             )
-            confirmed = _readable(db, who, matches.ids)
+            confirmed = self._readable(db, who, matches.ids)
             total, is_exact = len(confirmed), matches.total == len(matches.ids)
             shown = confirmed[offset : offset + limit]
         else:
             matches = self.index.search(phrases, readers, offset, limit)
-            shown = _readable(db, who, matches.ids)
+            shown = self._readable(db, who, matches.ids)
             total, is_exact = matches.total - (len(matches.ids) - len(shown)), True
         hits = [
             Hit(
@@ -80,8 +82,9 @@ class Searching:
     def _extracted(self, subject_id: int) -> Extracted:
         return self.index.extracted(subject_id) or Extracted()
 
-
-def _readable(db: Reader, who: Identity, ids: Sequence[int]) -> list[Subject]:
-    found = subjects.load(db, ids)
-    ranked = (found[each] for each in ids if each in found)
-    return [subject for subject in ranked if acls.level(db, who, subject.acl_id) >= Level.READ]
+    def _readable(self, db: Reader, who: Identity, ids: Sequence[int]) -> list[Subject]:
+        found = subjects.load(db, ids)
+        ranked = [found[each] for each in ids if each in found]
+        ranked = [each for each in ranked if acls.level(db, who, each.acl_id) >= Level.READ]
+        hidden = self.guard.hidden(db, who, {(each.pid, each.dsid) for each in ranked if each.pid})
+        return [each for each in ranked if (each.pid, each.dsid) not in hidden]

@@ -22,7 +22,7 @@ from repo.metadata import dublin_core, triples
 from repo.metadata.triples import Triple
 from repo.objects import lookup
 from repo.objects.edits import is_indexed
-from repo.objects.model import PRESENT, DigitalObject
+from repo.objects.model import PRESENT, SYSTEM_PREFIX, DigitalObject
 from repo.tables import datastream_versions, datastreams, objects
 
 _DATASTREAMS = (
@@ -129,9 +129,7 @@ def _nodes(db: Reader, found: Iterable[Node]) -> Iterator[Subject]:
 
 
 def _objects(db: Reader, ids: Sequence[int]) -> Iterator[Subject]:
-    found = [
-        o for o in lookup.by_ids(db, ids).values() if o.presence == PRESENT and o.node_id is None
-    ]
+    found = [o for o in lookup.by_ids(db, ids).values() if _is_holding(o) and o.node_id is None]
     records = triples.stated(db, [obj.id for obj in found], identifiers.DC)
     for obj in found:
         titles, values = _described(obj, records[obj.id])
@@ -143,7 +141,7 @@ def _datastreams(db: Reader, ids: Sequence[int]) -> Iterator[Subject]:
     rows = [row for row in db.rows_for(_DATASTREAMS, ids) if is_indexed(row.dsid)]
     holders = lookup.by_ids(db, {row.object_id for row in rows})
     for row in rows:
-        if (obj := holders[row.object_id]).presence == PRESENT:
+        if _is_holding(obj := holders[row.object_id]):
             yield Subject(
                 row.id,
                 obj.acl_id,
@@ -156,6 +154,10 @@ def _datastreams(db: Reader, ids: Sequence[int]) -> Iterator[Subject]:
                 content_id=row.content_id,
                 inline=row.xml,
             )
+
+
+def _is_holding(obj: DigitalObject) -> bool:
+    return obj.presence == PRESENT and not obj.pid.startswith(SYSTEM_PREFIX)
 
 
 def _described(obj: DigitalObject, record: Sequence[Triple]) -> tuple[list[str], list[str]]:

@@ -23,12 +23,15 @@ def credentials(name):
 
 class Sandbox(Site):
     def __init__(self, folder, **settings):
+        is_new = not (folder / "vault").exists()
         super().__init__(Home(folder), Settings(admin_password=PASSWORD, **settings))
         self._transport = InProcessTransport(self)
         self.admin = Client(
             Connection(self._transport, f"Bearer {self._transport.operator_secret}"), folder
         )
         self.anonymous = Client(Connection(self._transport, None))
+        self.admin.wait()
+        self._built_in = {path.name for path in folder.rglob("vault/**/*") if is_new}
 
     @cached_property
     def web(self):
@@ -71,7 +74,9 @@ class Sandbox(Site):
         return [step.finding for step in self.admin.admin.check() if step.finding]
 
     def vault_files(self):
-        return sorted(path for path in (self.home.path / "vault").rglob("*") if path.is_file())
+        """Apart from the FOXML of the built-in content models."""
+        every = (self.home.path / "vault").rglob("*")
+        return sorted(path for path in every if path.is_file() and path.name not in self._built_in)
 
 
 def read(client, path, version=None):

@@ -1,45 +1,35 @@
-"""Objects as FOXML: on demand for a caller, and written behind into the grid."""
+"""Each object's FOXML, written behind into the grid."""
 
 import hashlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from tempfile import SpooledTemporaryFile
-from typing import IO
 
 from sqlalchemy import select
 
-from gridstore.access.model import SYSTEM, Identity
+from gridstore.access.model import SYSTEM
 from gridstore.batching import batched
 from gridstore.catalog.database import Catalog, reads
 from gridstore.catalog.transaction import Reader, Transaction
 from gridstore.findings import Checked, Finding, Observation
 from gridstore.jobs import outbox
-from gridstore.resources.model import CHUNK_SIZE
 from gridstore.tree import lookup as tree_lookup
 from gridstore.tree.uploads import Arrival
 from repo import jobs
-from repo.formats import foxml
+from repo.formats import foxml_writer
 from repo.formats.locations import Locations
+from repo.formats.view import Context, ObjectView
 from repo.objects import lookup
 from repo.objects.model import PRESENT, DigitalObject
+from repo.objects.reading import DatastreamReading
 from repo.objects.stores import Stores
 from repo.tables import objects
 
 
 @dataclass
-class Documents:
+class StoredFoxml:
     catalog: Catalog
     stores: Stores
-
-    @reads
-    def object_xml(self, db: Reader, who: Identity, pid: str, locations: Locations) -> IO[bytes]:
-        """Spooled, so that a slow reader does not hold the snapshot open. The caller closes it."""
-        obj = lookup.find(db, who, pid)
-        spool = SpooledTemporaryFile(CHUNK_SIZE)  # noqa: SIM115
-        for chunk in _encoded(foxml.write(db, who, obj, locations)):
-            spool.write(chunk)
-        spool.seek(0)
-        return spool
+    reading: DatastreamReading
 
     def write_behind(self, object_ids: Sequence[int]) -> None:
         """Only the newest FOXML is kept: it holds the object's whole history."""
@@ -51,7 +41,7 @@ class Documents:
                     path = self.stores.foxml_path(obj.pid)
                     if obj.presence == PRESENT:
                         arrivals.append(
-                            Arrival(path, stage.add(path, _stored_form(db, obj)), "text/xml")
+                            Arrival(path, stage.add(path, self._render(db, obj)), "text/xml")
                         )
                     else:
                         gone.append(path)
@@ -85,16 +75,12 @@ class Documents:
                 findings.append(Finding(obj.pid, "has no stored FOXML"))
             else:
                 digest = hashlib.sha256()
-                for chunk in _stored_form(db, obj):
+                for chunk in self._render(db, obj):
                     digest.update(chunk)
                 if digest.hexdigest() != file.sha256:
                     findings.append(Finding(obj.pid, "differs from its stored FOXML"))
         return findings
 
-
-def _stored_form(db: Reader, obj: DigitalObject) -> Iterator[bytes]:
-    return _encoded(foxml.write(db, SYSTEM, obj, Locations()))
-
-
-def _encoded(pieces: Iterable[str]) -> Iterator[bytes]:
-    return ("".join(some).encode() for some in batched(pieces, 200))
+    def _render(self, db: Reader, obj: DigitalObject) -> Iterator[bytes]:
+        view = ObjectView(db, SYSTEM, obj, self.reading, Context.STORED, Locations())
+        return ("".join(map(str, some)).encode() for some in batched(foxml_writer.write(view), 400))

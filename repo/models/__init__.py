@@ -1,0 +1,1 @@
+"""Content models: validation, methods and the services behind them."""

@@ -1,0 +1,80 @@
+"""Services that need no server: XSLT, images and PDF pages. Only a deployment can call them."""
+
+import json
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Generator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import IO
+
+from gridstore.access.model import Identity
+from gridstore.errors import InvalidInput, TooLarge
+from gridstore.fetching import Fetched
+from gridstore.resources.model import CHUNK_SIZE
+from repo.objects.urls import Urls
+from repo.search.extraction import ExtractionLimits
+
+# By path: the transformation, and its arguments that are URLs. Fedora's demos use the first two.
+SERVICES = {
+    "/saxon/SaxonServlet": ("xslt", ("source", "style")),
+    "/imagemanip/ImageManipulation": ("image", ("url",)),
+    "/transform/xslt": ("xslt", ("source", "style")),
+    "/transform/image": ("image", ("url",)),
+    "/transform/pdf-page": ("pdf_page", ("url",)),
+}
+
+
+@dataclass
+class Transforms:
+    urls: Urls
+    limits: ExtractionLimits
+    _running: threading.Semaphore = field(default_factory=lambda: threading.Semaphore(2))
+
+    def run(self, who: Identity, path: str, arguments: Mapping[str, str]) -> Fetched:
+        """In a child process with caps, since both the input and the stylesheet are users' own."""
+        name, inputs = SERVICES[path]
+        with tempfile.TemporaryDirectory(prefix="fonds-") as folder:
+            for each in inputs:
+                if not arguments.get(each):
+                    raise InvalidInput(f"the service {path} needs the argument {each}")
+                self._fetch(who, arguments[each], Path(folder, each))
+            others = {key: value for key, value in arguments.items() if key not in inputs}
+            job = json.dumps([name, folder, others, self.limits.memory_bytes])
+            command = [sys.executable, "-P", "-m", "repo.models.transformer"]
+            try:
+                with self._running:
+                    ended = subprocess.run(
+                        command,
+                        input=job,
+                        capture_output=True,
+                        text=True,
+                        timeout=self.limits.seconds,
+                    )
+            except subprocess.TimeoutExpired as error:
+                raise TooLarge(
+                    f"the transformation took more than {error.timeout:g} seconds"
+                ) from error
+            if ended.returncode:
+                raise InvalidInput(
+                    f"the transformation failed: {ended.stdout.strip() or 'it crashed, or ran out of memory'}"
+                )
+            result = Path(folder, "result")
+            return Fetched(ended.stdout.strip(), result.stat().st_size, _chunks(result.open("rb")))
+
+    def _fetch(self, who: Identity, url: str, target: Path) -> None:
+        with target.open("wb") as file:
+            for chunk in self.urls.get(who, url).chunks:
+                if file.tell() + len(chunk) > self.limits.memory_bytes:
+                    raise TooLarge(
+                        f"the input of a transformation is limited to {self.limits.memory_bytes} bytes"
+                    )
+                file.write(chunk)
+
+
+def _chunks(file: IO[bytes]) -> Generator[bytes, None, None]:
+    with file:
+        while chunk := file.read(CHUNK_SIZE):
+            yield chunk

@@ -1,0 +1,1 @@
+"""XACML 1.0 policies, which narrow what the ACLs allow."""

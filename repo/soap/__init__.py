@@ -1,0 +1,3 @@
+"""Fedora 3's SOAP APIs."""
+
+from repo.soap import spyne_support as spyne_support  # before anything imports spyne
