@@ -1,0 +1,1 @@
+"""The resource index: queries over the triples that a caller may read."""
