@@ -34,7 +34,7 @@ def parse(question: Question, budget: Budget) -> Parsed:
             query = itql.parse_spo(question.text)
     root = query.algebra
     if root.name == "ConstructQuery":
-        return Parsed(query, root.template or _own_patterns(root))
+        return Parsed(query, root.template or [])
     if question.template is None or root.name != "SelectQuery":
         return Parsed(query, None)
     template = itql.parse_template(question.template)
@@ -84,14 +84,6 @@ def _results(
     if is_distinct:
         rows = modifiers.distinct(budget, rows, tuple)
     return islice(rows, question.limit)
-
-
-def _own_patterns(root: Any) -> list[Pattern]:
-    """The template of CONSTRUCT WHERE."""
-    part = root.p
-    while part.p is not None:
-        part = part.p
-    return list(part.triples or ())
 
 
 def _fill(

@@ -14,6 +14,7 @@ from rdflib.plugins.sparql.sparql import FrozenBindings, Prologue, QueryContext,
 from rdflib.term import BNode, Identifier, Literal
 
 from gridstore.errors import InvalidInput
+from repo.graph import terms
 from repo.graph.budget import Budget
 from repo.graph.patterns import Solution
 
@@ -38,6 +39,10 @@ class Context(QueryContext):
             found = parserutils.value(FrozenBindings(self, solution), expression)
         except NO_VALUE:
             return None
+        except Exception as error:
+            if type(error) is not Exception:
+                raise
+            raise InvalidInput("an aggregate stands where there is no group") from error
         return found if isinstance(found, Identifier) else None
 
     def holds(self, expression: Any, solution: Solution) -> bool:
@@ -58,7 +63,7 @@ def sort_key(term: Identifier | None) -> tuple[int, Any]:
     if not isinstance(term, Literal):
         return (0, "") if term is None else (1 if isinstance(term, BNode) else 2, str(term))
     value = term.value
-    if isinstance(value, int | float | Decimal) and value == value:  # NaN has no place
+    if isinstance(value, int | float | Decimal) and not Decimal(value).is_nan():
         return 3, value
     if isinstance(value, date):
         moment = value if isinstance(value, datetime) else datetime.combine(value, time())
@@ -78,6 +83,10 @@ def _exists(node: Any, bindings: Any) -> Literal:
 def _concat(node: Any, bindings: Any) -> Literal:
     bindings.ctx.budget.spend_characters(sum(len(operators.string(each)) for each in node.arg))
     return operators.Builtin_CONCAT(node, bindings)
+
+
+def _typed(node: Any, _bindings: Any) -> Literal:
+    return terms.literal(str(node.arg1), node.arg2)
 
 
 def _regex(node: Any, _bindings: Any) -> Literal:
@@ -121,6 +130,7 @@ _OWN_FUNCTIONS: dict[str, Callable[[Any, Any], Literal]] = {
     "Builtin_EXISTS": _exists,
     "Builtin_NOTEXISTS": _exists,
     "Builtin_CONCAT": _concat,
+    "Builtin_STRDT": _typed,
     "Builtin_REGEX": _regex,
     "Builtin_REPLACE": _replace,
 }

@@ -4,10 +4,10 @@ import re
 import threading
 from typing import Any
 
-from rdflib.plugins.sparql import algebra, parser
+from rdflib.plugins.sparql import algebra, operators, parser
 from rdflib.plugins.sparql.parserutils import CompValue, Expr
 from rdflib.plugins.sparql.sparql import Query
-from rdflib.term import URIRef, Variable
+from rdflib.term import Literal, URIRef, Variable
 
 from gridstore.errors import FondsError, InvalidInput
 from repo import namespaces
@@ -67,6 +67,9 @@ def _translate(text: str, expands_aliases: bool) -> Query:
     tree[1] = algebra.traverse(tree[1], visitPost=visit)
     if tree[1].name == "DescribeQuery" and not tree[1].var:
         tree[1]["var"] = list(variables)
+    if getattr(tree[1].where, "name", None) == "FakeGroupGraphPatten":
+        # In CONSTRUCT WHERE, the pattern is the template too.
+        tree[1]["template"] = [run for block in tree[1].where.part for run in block.triples]
     selects_all = tree[1].name == "SelectQuery" and not tree[1].projection
     query = algebra.translateQuery(tree)
     if selects_all:  # rdflib's order changes from run to run
@@ -82,6 +85,13 @@ def _resolve(node: CompValue, prefixes: dict[str, str]) -> Any:
             return URIRef(prefixes[prefix] + _ESCAPED.sub(r"\1", node.localname or ""))
         case "literal":
             return terms.literal(str(node.string), node.datatype, node.lang)
+        case "Filter" if isinstance(operators.simplify(node.expr), Literal):
+            # rdflib would take a bare `false` for the absence of a filter.
+            node["expr"] = operators.not_(operators.not_(operators.simplify(node.expr)))
+        case "GroupAs" if node.var is None:  # rdflib would make one group of everything
+            return node.expr
+        case "InversePath":
+            raise InvalidInput("^ is not supported inside a negated path")
         case "ServiceGraphPattern":
             raise InvalidInput("SERVICE is not allowed: a query reaches only this repository")
         case "DatasetClause":

@@ -21,6 +21,7 @@ ALIASES = {
 MULGARA_IS = URIRef(f"{MULGARA}is")
 DATE_TIME = URIRef(f"{namespaces.XSD}dateTime")
 
+_DECIMAL = f"{namespaces.XSD}decimal"
 _STRING = f"{namespaces.XSD}string"
 _LANGUAGE_TAG = re.compile(r"[a-zA-Z]+(-[a-zA-Z0-9]+)*")
 
@@ -42,6 +43,8 @@ def require_own_graph(uri: str) -> None:
 
 def literal(text: str, datatype: str | None = None, language: str | None = None) -> Literal:
     """Spelt as given. XML allows any xml:lang, and what RDF does not is left off."""
+    if str(datatype) == _DECIMAL and "e" in text.lower():  # rdflib would write out every digit
+        raise InvalidInput("an xsd:decimal has no exponent")
     if datatype and str(datatype) != _STRING:
         return Literal(text, datatype=URIRef(datatype), normalize=False)
     tag = (language or "").replace("_", "-")

@@ -180,7 +180,7 @@ def test_endless_work_is_stopped(site):
         product,
         " ".join(numbers(name, 20) for name in "abcdefgh"),
         f"<fedora:demo:1> {there_and_back} ?o",
-        "?s ?p ?o . " * 9000,
+        "?s ?p " + ", ".join(f"?o{n}" for n in range(9000)),  # too much for the parser
     ):
         stopped = search(f"SELECT (COUNT(*) AS ?n) {{ {pattern} }}", 500)
         assert "after 0.5 seconds (max_query_seconds)" in stopped, pattern

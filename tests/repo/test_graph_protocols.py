@@ -235,6 +235,9 @@ def test_the_protocol_refuses_updates_and_other_sources(lite, tmp_path):
         ("SELECT * { ?s nope:p ?o }", "nope: is not declared"),
         ("ASK { FILTER REGEX('a', '(') }", "regular expression"),
         (r"ASK { ?s ?p '\uD800' }", "malformed"),
+        ("ASK { FILTER (COUNT(*) > 0) }", "no group"),
+        ("ASK { ?s !^dc:title ?o }", "negated path"),
+        ("ASK { FILTER CEIL(STRDT('1e9999', xsd:decimal)) }", "no exponent"),
         ("", "malformed"),
     ):
         assert cause in sparql(lite, query, expect=400).text, query

@@ -155,6 +155,21 @@ def test_answers_are_those_of_rdflib(site):
     assert select(site, "ASK { d:1 x:in d:2 }").askAnswer is False
 
 
+def test_the_standard_holds_where_rdflib_slips(lite):
+    populate(lite)
+    for query, count in (
+        ("SELECT * { FILTER (false) }", 0),
+        ("SELECT * { FILTER (1) }", 1),
+        ("SELECT (COUNT(*) AS ?n) { ?m x:rank ?r } GROUP BY (?r + 1)", 2),
+        ("SELECT ?m { ?m x:none ?r } GROUP BY ?m", 0),
+        ("PREFIX y: <urn:x:> SELECT * { ?m x:rank ?r ; y:in ?c }", 2),
+        ("SELECT * { d:4 x:same* ?m }", 1),
+        ("SELECT * { VALUES ?v { 1 'a' 'NaN'^^xsd:double 'sNaN'^^xsd:decimal } } ORDER BY ?v", 4),
+    ):
+        assert len(select(lite, query).bindings) == count, query
+    assert len(graph(lite, "CONSTRUCT {} { ?s ?p ?o }")) == 0
+
+
 def test_the_triples_of_an_object_are_fedoras(site):
     populate(site)
     found = graph(site, "DESCRIBE d:2 <info:fedora/demo:2/PAGE>")
