@@ -19,7 +19,7 @@ run: $(VENV)/has-fonds
 	@$(BIN)/fonds --home $(DEMO_HOME) wait
 	@exec $(BIN)/fonds --home $(DEMO_HOME) serve --port $(PORT)
 
-test: $(VENV)/has-test
+test: $(VENV)/has-test $(VENV)/with-eulfedora
 	$(BIN)/python -m pytest -n auto $(ARGS)
 
 lint: $(VENV)/has-lint
@@ -40,4 +40,9 @@ $(BIN)/python:
 
 $(VENV)/has-%: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.$(if $(filter fonds,$*),,[$*])'
+	@touch $@
+
+# Its declared dependency pycrypto no longer builds; the test extra has what it really needs.
+$(VENV)/with-eulfedora: $(VENV)/has-test
+	$(BIN)/python -m pip install --quiet --no-deps eulfedora==1.7.2
 	@touch $@

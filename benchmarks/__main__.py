@@ -7,7 +7,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import growth, harvest, large_files, rest_reads, small_files
+from benchmarks import growth, harvest, large_files, members, rest_reads, small_files
 from benchmarks.harness import Bench
 
 BENCHMARKS = {
@@ -16,6 +16,7 @@ BENCHMARKS = {
     "read": rest_reads.run,
     "growth": growth.run,
     "harvest": harvest.run,
+    "members": members.run,
 }
 
 

@@ -93,7 +93,7 @@ class Bench:
 
     def new_home(self) -> Path:
         home = self.new_folder()
-        fonds(home, "ls")
+        fonds(home, "wait")
         return home
 
 

@@ -17,7 +17,9 @@ class LocalForward:
     def grant(
         self, who: Identity, node_id: int, principal: str, level: Level, recursive: bool
     ) -> int:
-        return self.grid.sharing.grant(who, self._path(node_id), principal, level, recursive=recursive)
+        return self.grid.sharing.grant(
+            who, self._path(node_id), principal, level, recursive=recursive
+        )
 
     def _path(self, node_id: int) -> str:
         with self.grid.catalog.read() as db:

@@ -36,6 +36,9 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     pid_namespace: Annotated[str, Meta(pattern=r"^[A-Za-z0-9.-]{1,52}\Z")] = "fonds"
     oai_namespace: Domain = "fonds.invalid"
     public_fedora_objects: bool = False
+    default_checksum: Literal["DISABLED", "MD5", "SHA-1", "SHA-256", "SHA-384", "SHA-512"] = (
+        "DISABLED"
+    )
     broker_url: Annotated[str, Meta(pattern=r"^stomp://([^@/]+@)?[^@/:]+(:\d{1,5})?/?\Z")] = ""
     fetch_allow: tuple[str, ...] = ()
     upload_minutes: Amount = 60
@@ -51,6 +54,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     max_fetch_bytes: Count = 10 << 30
     max_fetch_seconds: Amount = 600
     max_query_seconds: Amount = 30
+    max_query_rows: Count = 100_000
     max_json_bytes: Count = 8 << 20
     max_page_size: Count = 1000
     max_search_depth: Count = 10_000

@@ -140,8 +140,10 @@ def _repository_options(home: Home, settings: Settings) -> RepositoryOptions:
         namespace=settings.pid_namespace,
         publishes=settings.public_fedora_objects,
         base_url=settings.base_url.rstrip("/") or namespaces.OWN_ADDRESS,
+        default_checksum=settings.default_checksum,
         broker_url=settings.broker_url,
         query_seconds=settings.max_query_seconds,
+        query_rows=settings.max_query_rows,
         upload_seconds=settings.upload_minutes * 60,
         documents=DraftReader(settings.max_object_xml_bytes, settings.max_zip_expansion),
         fetching=FetchGuard(

@@ -92,7 +92,8 @@ class FetchGuard:
         addresses = self.resolver(host, port)
         if not all(self._may_reach(host, address) for address in addresses):
             raise InvalidInput(
-                f"{url} is refused: {host} is an internal address, and not in the setting fetch_allow"
+                f"{url} is refused: {host} is an internal address, "
+                "and not in the setting fetch_allow"
             )
         for address in addresses[:-1]:
             with suppress(OSError):

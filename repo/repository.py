@@ -14,6 +14,7 @@ from repo.changes.feed import Feed
 from repo.formats.exports import Exports
 from repo.formats.reading import DraftReader
 from repo.formats.stored_foxml import StoredFoxml
+from repo.graph.resource_index import ResourceIndex
 from repo.models import system
 from repo.models.dissemination import Disseminations
 from repo.models.methods import Methods
@@ -49,10 +50,12 @@ class RepositoryOptions:
     namespace: str
     publishes: bool
     base_url: str
+    default_checksum: str
     broker_url: str
     xml_limit: int
     search_depth: int
     query_seconds: float
+    query_rows: int
     upload_seconds: float
     documents: DraftReader
     extraction: ExtractionLimits
@@ -82,7 +85,7 @@ class Repository:
             catalog, grid.storage, urls, guard, options.xml_limit
         )
         self.uploads = Uploads(catalog, stores, guard, int(options.upload_seconds * 1000))
-        intake = Intake(stores, self.uploads, urls, options.xml_limit)
+        intake = Intake(stores, self.uploads, urls, options.xml_limit, options.default_checksum)
         self.ingest = Ingest(
             catalog, intake, options.documents, guard, namespace, options.publishes
         )
@@ -106,6 +109,9 @@ class Repository:
         self.searching = Searching(catalog, index, options.search_depth, guard)
         self.indexing = Indexing(catalog, grid.storage, index, options.extraction)
         self.field_search = FieldSearch(catalog, guard, options.query_seconds)
+        self.resource_index = ResourceIndex(
+            catalog, guard, options.query_seconds, options.query_rows
+        )
         self.harvest = Harvest(catalog, guard)
         self.feed = Feed(catalog, guard)
         self.job_handlers = [

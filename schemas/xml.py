@@ -64,7 +64,7 @@ def parse(document: bytes) -> Element:
 
 
 def feed_parser(target: Any, encoding: str | None) -> Any:
-    """For a document that arrives in pieces. The target's `doctype` method must refuse a DOCTYPE."""
+    """For a document that arrives in pieces. The target must refuse any DOCTYPE."""
     # "internal" only makes &amp; in attributes arrive as &: with no DOCTYPE there are no others.
     return etree.XMLParser(
         target=target,
@@ -106,6 +106,10 @@ def refuse_entities(root: Element) -> None:
 def serialize(element: Element) -> bytes:
     """As UTF-8, with no declaration, so that it can stand inside another document."""
     return etree.tostring(element, encoding="UTF-8", xml_declaration=False, with_tail=False)
+
+
+def can_carry(value: str) -> bool:
+    return re.search(f"[{_ILLEGAL}]", value) is None
 
 
 def text(value: str) -> str:

@@ -2,6 +2,7 @@ import os
 
 import pytest
 
+from tests.support import origin as origins
 from tests.support import postgres
 from tests.support.processes import Command
 from tests.support.sites import Sandbox
@@ -63,3 +64,9 @@ def lite(make_site):
 @pytest.fixture
 def fonds(tmp_path):
     return Command(tmp_path / "home")
+
+
+@pytest.fixture
+def origin():
+    with origins.running() as server:
+        yield server

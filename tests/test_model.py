@@ -17,10 +17,12 @@ from hypothesis.stateful import (
 )
 
 from fonds import Avu, FondsError
+from tests.support.objects import FORMAT, ingest
 from tests.support.sites import Sandbox, read
 from tests.support.validation import texts, values
 
 RECURSIVE, SINGLE, PLAIN = ROOTS = ("/fonds/collections", "/fonds/items", "/fonds/home/admin")
+TAGS = "select $s $tag from <#ri> where $s <urn:x:tag> $tag"
 WORDS = ("amber", "birch", "cedar")
 
 new_paths = st.builds(
@@ -41,6 +43,7 @@ class Item:
     # Learnt when it first is an object, and never to change.
     pid: str | None = None
     managed: dict = field(default_factory=dict)
+    tags: set = field(default_factory=set)
 
 
 def parent(path):
@@ -212,6 +215,28 @@ class SiteMachine(RuleBasedStateMachine):
             self.site.fedora("POST", route, 201, data=word, controlGroup="M", mimeType="text/plain")
             item.managed["NOTE"] = word
 
+    @precondition(lambda self: self.native)
+    @rule(number=picks, form=st.sampled_from(["FOXML-1.1", "METSFedoraExt-1.1", "ATOMZip-1.1"]))
+    def export_purge_and_ingest(self, number, form):
+        pid = self.pick(self.native, number)
+        exported = self.site.fedora(
+            "GET", f"objects/{pid}/export", format=FORMAT + form, context="archive"
+        )
+        self.site.fedora("DELETE", f"objects/{pid}")
+        assert ingest(self.site, exported.data) == pid
+
+    @precondition(lambda self: self.objects())
+    @rule(number=picks, word=words)
+    def toggle_relation(self, number, word):
+        item = self.objects()[self.pick(self.objects(), number)]
+        method, route = ("DELETE", "") if word in item.tags else ("POST", "/new")
+        relation = {"predicate": "urn:x:tag", "object": word, "isLiteral": "true"}
+        assert (
+            self.site.fedora(method, f"objects/{item.pid}/relationships{route}", **relation).text
+            == "true"
+        )
+        item.tags ^= {word}
+
     @invariant()
     def agrees_with_the_model(self):
         assert self.site.findings() == []
@@ -244,6 +269,12 @@ class SiteMachine(RuleBasedStateMachine):
                 for d in dsids - {"DC", "RELS-EXT"}
             }
             assert served == contents
+        tagged = self.site.fedora("GET", "risearch", lang="itql", format="json", query=TAGS).json[
+            "results"
+        ]
+        assert {(each["s"], each["tag"]) for each in tagged} == {
+            (f"info:fedora/{pid}", tag) for pid, item in self.objects().items() for tag in item.tags
+        }
 
     def compare_discovery(self):
         public = {path: item for path, item in self.tree.items() if item.public}

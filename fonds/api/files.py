@@ -169,4 +169,6 @@ def _transfer(path: str, is_collection: bool, result: PutResult) -> values.Trans
     kind = kind_of(is_collection)
     if isinstance(result, FondsError):
         return values.Transfer(path, "failed", kind, error=str(result), error_code=result.code)
-    return values.Transfer(path, result.outcome.value, kind, result.node.size, published=result.was_published)
+    return values.Transfer(
+        path, result.outcome.value, kind, result.node.size, published=result.was_published
+    )

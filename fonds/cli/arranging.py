@@ -87,9 +87,13 @@ def chmod(client: Client, level: str, rest: tuple[str, ...], recursive: bool) ->
             f"give a principal and a path, as in: fonds chmod {level} anonymous PATH"
         )
     for target in targets:
-        if skipped := client.grant(target, principal, cast(AccessLevel, level), recursive=recursive):
+        if skipped := client.grant(
+            target, principal, cast(AccessLevel, level), recursive=recursive
+        ):
             others = output.count(skipped, "item")
-            raise PermissionDenied(f"{target} is changed, except for {others} in it that others own")
+            raise PermissionDenied(
+                f"{target} is changed, except for {others} in it that others own"
+            )
 
 
 @click.group()

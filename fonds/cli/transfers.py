@@ -13,7 +13,6 @@ from fonds.client.client import Client
 from fonds.sizes import readable_size
 from fonds.values import Transfer
 
-
 _PUBLISHED_NAMED = 20
 
 
@@ -37,7 +36,9 @@ class _Tally:
 
     def finish(self, failures: list[Transfer], as_json: bool) -> None:
         if self.published > _PUBLISHED_NAMED:
-            output.warn(f"{self.published - _PUBLISHED_NAMED:,} more were private, and are now public")
+            output.warn(
+                f"{self.published - _PUBLISHED_NAMED:,} more were private, and are now public"
+            )
         counts = {outcome: self.files[outcome] for outcome in ("created", "updated", "unchanged")}
         if as_json:
             output.print_json({**counts, "bytes": self.size, "failed": failures})

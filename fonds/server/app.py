@@ -33,6 +33,7 @@ def whole_site(site: Site, operator_secret: str) -> WSGIApplication:
     from oai.pmh import routes as oai_routes
     from oai.pmh.provider import Provider
     from repo.rest import routes as fedora_routes
+    from repo.rest import sparql
     from repo.rest.own_addresses import OwnAddresses
     from repo.soap import routes as soap_routes
 
@@ -45,6 +46,7 @@ def whole_site(site: Site, operator_secret: str) -> WSGIApplication:
     app.register_blueprint(
         soap_routes.blueprint(site.repository, callers, site.about, site.settings.max_soap_bytes)
     )
+    app.register_blueprint(sparql.blueprint(site.repository.resource_index, callers))
     app.register_blueprint(oai_routes.blueprint(provider, callers))
     app.register_blueprint(files.blueprint(site.grid.browsing, callers))
     app.register_blueprint(pages.blueprint(site, callers))

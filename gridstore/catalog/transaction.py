@@ -5,7 +5,7 @@ from functools import cache
 from operator import itemgetter
 from typing import Any
 
-from sqlalchemy import Connection, Executable, Select, Table, bindparam, select
+from sqlalchemy import Connection, Executable, Table, bindparam, select
 
 from gridstore import timestamps
 from gridstore.batching import BATCH_SIZE, batched

@@ -1,7 +1,7 @@
 """Changing who has access."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from gridstore import audit
@@ -63,7 +63,9 @@ class Sharing:
             changed = [
                 node
                 for node in batch
-                if node.is_collection and node.inherits != inherits and permissions.allows(tx, who, node, Level.OWN)
+                if node.is_collection
+                and node.inherits != inherits
+                and permissions.allows(tx, who, node, Level.OWN)
             ]
             tx.execute_for(_REVISE, [node.id for node in changed], inherits=inherits)
             subjects = [(node.id, node.path) for node in changed]

@@ -140,7 +140,9 @@ class Uploads:
         old = [r.node for r in results if isinstance(r, Stored) and r.outcome != Outcome.CREATED]
         published = self.sharing.publish(who, old)
         return [
-            Stored(published[r.node.id], r.outcome, True) if isinstance(r, Stored) and r.node.id in published else r
+            Stored(published[r.node.id], r.outcome, True)
+            if isinstance(r, Stored) and r.node.id in published
+            else r
             for r in results
         ]
 

@@ -15,8 +15,13 @@ _PARAMETERS = {
     "ingest": "objectXML format encoding logMessage",
     "modifyObject": "pid state label ownerId logMessage",
     "purgeObject": "pid logMessage",
-    "addDatastream": f"pid dsID altIDs dsLabel versionable MIMEType formatURI dsLocation controlGroup dsState {_CHECKSUM}",
-    "modifyDatastreamByReference": f"pid dsID altIDs dsLabel MIMEType formatURI dsLocation {_CHECKSUM}",
+    "addDatastream": (
+        "pid dsID altIDs dsLabel versionable MIMEType formatURI "
+        f"dsLocation controlGroup dsState {_CHECKSUM}"
+    ),
+    "modifyDatastreamByReference": (
+        f"pid dsID altIDs dsLabel MIMEType formatURI dsLocation {_CHECKSUM}"
+    ),
     "modifyDatastreamByValue": f"pid dsID altIDs dsLabel MIMEType formatURI dsContent {_CHECKSUM}",
     "setDatastreamState": "pid dsID dsState logMessage",
     "setDatastreamVersionable": "pid dsID versionable logMessage",

@@ -54,7 +54,8 @@ class Archive:
                     self._allowance -= len(chunk)
                     if self._allowance < 0:
                         raise TooLarge(
-                            f"the ZIP file expands to more than {self._most_expansion} times its size"
+                            "the ZIP file expands to more than "
+                            f"{self._most_expansion} times its size"
                         )
                     yield chunk
         except KeyError as error:

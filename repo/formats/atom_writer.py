@@ -16,13 +16,15 @@ from schemas import xml
 def write(view: ObjectView, *, is_zipped: bool = False) -> Iterator[Piece]:
     obj, created = view.object, dates.long(view.object.created)
     yield (
-        f'{xml.DECLARATION}<atom:feed xmlns:atom="{namespaces.ATOM}" xmlns:thr="{namespaces.THREADING}">\n'
+        f'{xml.DECLARATION}<atom:feed xmlns:atom="{namespaces.ATOM}" '
+        f'xmlns:thr="{namespaces.THREADING}">\n'
         f"{_head(view.uri, obj.label, dates.long(obj.modified))}"
         f"<atom:author>{xml.element('atom:name', obj.owner)}</atom:author>\n"
         f"{_categories(state=STATE_NAMES[obj.state], createdDate=created)}"
     )
     for name, value in view.properties:
-        yield f"<atom:category{xml.attributes(scheme=EXTENSION_PROPERTY, term=name, label=value)}/>\n"
+        attributes = xml.attributes(scheme=EXTENSION_PROPERTY, term=name, label=value)
+        yield f"<atom:category{attributes}/>\n"
     yield from view.audit_trail(
         _datastream(view, "AUDIT", created, state="A", controlGroup="X", versionable="false")
         + _version_start(view, "AUDIT", "AUDIT.0", created)
@@ -62,7 +64,10 @@ def _version(
     )
     if version.xml is not None:
         media_type = version.media_type if version.media_type.endswith("xml") else "text/xml"
-        yield f"<atom:content{xml.attributes(type=media_type)}>{version.xml.decode()}</atom:content>\n"
+        yield (
+            f"<atom:content{xml.attributes(type=media_type)}>"
+            f"{version.xml.decode()}</atom:content>\n"
+        )
     else:
         content = view.content(stream, versions)
         yield f"{xml.element('atom:summary', version_id)}\n"
@@ -95,7 +100,10 @@ def _datastream(view: ObjectView, dsid: str, updated: str, **facts: str) -> str:
 
 def _version_start(view: ObjectView, dsid: str, version_id: str, created: str) -> str:
     uri = f"{view.uri}/{dsid}"
-    return f'<atom:entry>\n{_head(f"{uri}/{created}", version_id, created)}<thr:in-reply-to ref="{uri}"/>\n'
+    return (
+        f"<atom:entry>\n{_head(f'{uri}/{created}', version_id, created)}"
+        f'<thr:in-reply-to ref="{uri}"/>\n'
+    )
 
 
 def _categories(**facts: str | None) -> str:

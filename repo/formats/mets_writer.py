@@ -17,7 +17,8 @@ def write(view: ObjectView) -> Iterator[Piece]:
         RECORDSTATUS=obj.state,
     )
     yield (
-        f'{xml.DECLARATION}<METS:mets EXT_VERSION="1.1"{xml.attributes(OBJID=obj.pid, LABEL=obj.label)} '
+        f"{xml.DECLARATION}<METS:mets "
+        f'EXT_VERSION="1.1"{xml.attributes(OBJID=obj.pid, LABEL=obj.label)} '
         f'xmlns:METS="{namespaces.METS}" xmlns:xlink="{namespaces.XLINK}" xmlns:xsi="{xml.XSI}" '
         f'xsi:schemaLocation="{schema}">\n<METS:metsHdr{header}>\n'
         f'<METS:agent ROLE="IPOWNER">{xml.element("METS:name", obj.owner)}</METS:agent>\n'

@@ -92,7 +92,7 @@ def audit_records(payloads: Iterable[Payload | None]) -> Iterator[AuditRecord]:
 
 
 class _Target:
-    """Inline XML gets a tree of its own, so that it keeps exactly its own namespace declarations."""
+    """Inline XML gets a tree of its own, so that it keeps exactly its namespace declarations."""
 
     def __init__(self, spool: IO[bytes], limit: int) -> None:
         self.tree: Any = etree.TreeBuilder()

@@ -94,7 +94,7 @@ class ObjectView:
         )
 
     def unused_id(self, wanted: str) -> str:
-        """Datastream and version ids share one XML id space, and a file may be named like a version."""
+        """Datastreams and versions share one XML id space, and a file may be named like either."""
         candidate, attempt = wanted, 0
         while candidate in self._ids_in_use:
             attempt += 1

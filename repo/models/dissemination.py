@@ -160,10 +160,14 @@ def _location(
     if stream.version.url is not None:
         return locations.expand(stream.version.url)
     created = stream.version.created
-    url = f"{locations.base_url}/fedora/get/{quote(obj.pid, safe=':')}/{quote(stream.dsid)}/{dates.long(created)}"
+    url = (
+        f"{locations.base_url}/fedora/get/{quote(obj.pid, safe=':')}/"
+        f"{quote(stream.dsid)}/{dates.long(created)}"
+    )
     if acls.is_public(db, stream.acl_id or obj.acl_id) and not obj.is_policed:
         return url
-    return f"{url}?ticket={tickets.issue(obj.pid, stream.dsid, created)}"  # a service has no credentials
+    # A service has no credentials.
+    return f"{url}?ticket={tickets.issue(obj.pid, stream.dsid, created)}"
 
 
 def _fill(template: str, values: Mapping[str, str]) -> str:

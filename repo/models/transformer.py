@@ -97,7 +97,10 @@ def pdf_page(folder: Path, arguments: Mapping[str, str]) -> str:
         single.save(folder / "result")
         return "application/pdf"
     page = document[number - 1]
-    picture = page.render(scale=_number(arguments, "width", 1000) / page.get_width()).to_pil()
+    # PDFium rounds the size up, so a rounding error must not tip it over.
+    picture = page.render(
+        scale=(_number(arguments, "width", 1000) - 0.01) / page.get_width()
+    ).to_pil()
     return _save(picture, folder, arguments.get("convertTo") or "png")
 
 

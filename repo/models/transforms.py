@@ -59,7 +59,8 @@ class Transforms:
                 ) from error
             if ended.returncode:
                 raise InvalidInput(
-                    f"the transformation failed: {ended.stdout.strip() or 'it crashed, or ran out of memory'}"
+                    "the transformation failed: "
+                    f"{ended.stdout.strip() or 'it crashed, or ran out of memory'}"
                 )
             result = Path(folder, "result")
             return Fetched(ended.stdout.strip(), result.stat().st_size, _chunks(result.open("rb")))
@@ -69,7 +70,8 @@ class Transforms:
             for chunk in self.urls.get(who, url).chunks:
                 if file.tell() + len(chunk) > self.limits.memory_bytes:
                     raise TooLarge(
-                        f"the input of a transformation is limited to {self.limits.memory_bytes} bytes"
+                        "the input of a transformation is limited "
+                        f"to {self.limits.memory_bytes} bytes"
                     )
                 file.write(chunk)
 

@@ -76,7 +76,8 @@ def _composite(
         if forms and not any(_has_form(stream, form) for form in forms):
             yield (
                 dsid,
-                f"Datastream '{dsid}' has a MIME type or format URI that '{model.pid}' does not allow",
+                f"Datastream '{dsid}' has a MIME type or format "
+                f"URI that '{model.pid}' does not allow",
             )
         schema_ids = [
             each.get("value", "")
@@ -88,7 +89,8 @@ def _composite(
         if faults and all(faults):  # several schemas are alternatives
             yield (
                 dsid,
-                f"Datastream '{dsid}' is not valid by the schemas of '{model.pid}': {'; '.join(faults)}",
+                f"Datastream '{dsid}' is not valid by the schemas "
+                f"of '{model.pid}': {'; '.join(faults)}",
             )
 
 

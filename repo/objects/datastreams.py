@@ -165,6 +165,9 @@ class Datastreams:
         if before is not None:
             _require_changeable(obj, before, write.change)
         after = _described(before, write.dsid, write.new_group or INLINE, write.change)
+        if before is None or write.change.checksum_type:
+            kind = self.intake.checksum_type(write.change.checksum_type, after.control_group)
+            after = after._replace(version=after.version._replace(checksum_type=kind))
         if before is not None and before.is_versionable and not after.is_versionable:
             lookup.require(db, who, obj, Level.OWN)  # the next change would destroy a version
         proposed = {
@@ -190,7 +193,9 @@ class Datastreams:
         planned: Datastream,
         change: DatastreamChange,
     ) -> Received:
-        offered = Offered(change.content, change.location, change.checksum)
+        # On a new datastream, Fedora ignores a checksum that comes without its type.
+        claimed = change.checksum if before or change.checksum_type else None
+        offered = Offered(change.content, change.location, claimed)
         if before is not None and change.content is None and change.location is None:
             old = before.version
             if planned.version.checksum_type == old.checksum_type:
@@ -313,8 +318,6 @@ def _described(
             created=0,
             format_uri=check_prose(format_uri, "format URI"),
             alternate_ids=check_prose(alternate_ids, "alternate ids"),
-            checksum_type=checksums.parse_type(change.checksum_type)
-            if change.checksum_type
-            else old.checksum_type,
+            checksum_type=old.checksum_type,
         ),
     )

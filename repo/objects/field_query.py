@@ -42,7 +42,8 @@ def parse(query: str) -> list[Condition]:
     while position < len(query):
         if not (found := _CONDITION.match(query, position)):
             raise InvalidInput(
-                f"the query cannot be read from character {position + 1}: write field, operator and "
+                "the query cannot be read from character "
+                f"{position + 1}: write field, operator and "
                 "value with no space between, and quote a value that has spaces"
             )
         field, sign, quoted, bare = found.groups()

@@ -172,6 +172,9 @@ class Ingest:
             version = _described(
                 each, group, history[-1].stream.version if history else None, obj.modified
             )
+            version = version._replace(
+                checksum_type=self.intake.checksum_type(each.checksum_type, group)
+            )
             stream = Datastream(
                 0, dsid, group, parse_state(draft.state), draft.is_versionable, version
             )
@@ -206,7 +209,12 @@ class Ingest:
                 edits.set_meaning(obj.id, newest.dsid, received.meaning)
         if all(each.dsid != identifiers.DC for each in draft.datastreams):
             record = dublin_core.generate(obj.pid, obj.label)
-            edits.add_inline(obj.id, identifiers.DC, dublin_core.first_version(record, tx.now))
+            first = dublin_core.first_version(record, tx.now)
+            if kind := self.intake.checksum_type(None, INLINE):
+                first = first._replace(
+                    checksum_type=kind, checksum=checksums.of_inline(kind, first.xml or b"")
+                )
+            edits.add_inline(obj.id, identifiers.DC, first)
             edits.set_triples(obj.id, identifiers.DC, record)
         for entry in draft.audit:
             edits.add_audit_record(obj.id, entry)
@@ -239,6 +247,5 @@ def _described(
         created=max(created, previous.created + 1) if previous else created,
         format_uri=draft.format_uri,
         alternate_ids=" ".join(draft.alternate_ids.split()),
-        checksum_type=checksums.parse_type(draft.checksum_type),
         given_id=draft.given_id,
     )

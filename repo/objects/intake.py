@@ -50,6 +50,17 @@ class Intake:
     uploads: Uploads
     urls: Urls
     xml_limit: int
+    default_checksum: str
+
+    def checksum_type(self, asked: str | None, control_group: str) -> str | None:
+        """The default is for content held here: it is no reason to fetch from elsewhere."""
+        if asked and asked.upper() != "DEFAULT":
+            return checksums.parse_type(asked)
+        return (
+            checksums.parse_type(self.default_checksum)
+            if control_group in (INLINE, MANAGED)
+            else None
+        )
 
     def receive(
         self,

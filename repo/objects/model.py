@@ -7,6 +7,7 @@ from typing import NamedTuple
 from gridstore import paths
 from gridstore.errors import InvalidInput
 from repo import identifiers
+from schemas import xml
 
 ACTIVE = "A"
 DELETED = "D"
@@ -129,5 +130,7 @@ def check_label(label: str, what: str = "label") -> str:
 
 
 def check_prose(text: str, what: str) -> str:
-    paths.check_text(text.translate({9: 32, 10: 32, 13: 32}), f"the {what}")
+    """Anything that XML can carry will do."""
+    if not xml.can_carry(text):
+        raise InvalidInput(f"the {what} '{paths.printable(text)}' contains a control character")
     return text

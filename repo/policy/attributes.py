@@ -95,13 +95,13 @@ def request_for(
 
 
 def _of_connection(who: Identity) -> Particulars:
-    origin = who.origin
+    origin, prefix = who.origin, f"{_FEDORA}environment:httpRequest:"
     return {
         "clientIpAddress": origin.address,
         "method": origin.method,
         "scheme": origin.scheme,
-        "security": f"{_FEDORA}environment:httpRequest:security-{'secure' if origin.scheme == 'https' else 'insecure'}",
-        "messageProtocol": f"{_FEDORA}environment:httpRequest:messageProtocol-{'soap' if origin.is_soap else 'rest'}",
+        "security": f"{prefix}security-{'secure' if origin.scheme == 'https' else 'insecure'}",
+        "messageProtocol": f"{prefix}messageProtocol-{'soap' if origin.is_soap else 'rest'}",
     }
 
 

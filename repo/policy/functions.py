@@ -5,8 +5,6 @@ from collections.abc import Callable, Iterator
 from datetime import UTC, date, datetime, time
 from typing import Any, NamedTuple
 
-import re2
-
 
 class Indeterminate(Exception):
     """The policy cannot be decided for this request, which counts as a refusal."""
@@ -54,6 +52,8 @@ def _only(bag: list[Any]) -> Any:
 
 def compile_pattern(pattern: str) -> Any:
     """RE2 runs in linear time, which matters since any owner of an object can write a pattern."""
+    import re2
+
     options = re2.Options()
     options.log_errors = False
     try:

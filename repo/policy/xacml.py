@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable, Sequence
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
-
 from gridstore.errors import InvalidInput
 from repo.namespaces import XSD
 from repo.policy.functions import FUNCTIONS, PARSERS, Function, Indeterminate, compile_pattern

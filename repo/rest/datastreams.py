@@ -1,9 +1,10 @@
 """The routes for datastreams."""
 
+import json
 import mimetypes
 from dataclasses import replace
 
-from flask import Blueprint, Response, jsonify, redirect, request
+from flask import Blueprint, Response, redirect, request
 from werkzeug.wrappers import Response as AnyResponse
 
 from gridstore.access.model import Identity
@@ -105,7 +106,10 @@ def add_routes(routes: Blueprint, repository: Repository, callers: Callers) -> N
         purged = repository.purging.purge(
             callers.identify(), pid, dsid, start=start, end=end, message=exchange.log_message()
         )
-        return jsonify([dates.short(moment) for moment in purged])
+        return Response(
+            json.dumps([*map(dates.short, purged)], separators=(",", ":")),
+            mimetype="application/json",
+        )
 
 
 def send_content(repository: Repository, who: Identity, opened: Opened) -> AnyResponse:

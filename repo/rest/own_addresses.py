@@ -67,7 +67,8 @@ class OwnAddresses:
             return Fetched(response.content_type, response.content_length, _closing(response))
         if response.status_code == 307:
             return self.transforms.urls.get(who, response.location or "")
-        raise FetchFailed(f"{url} could not be fetched: {response.get_data(as_text=True)[:300]}")
+        cause = response.get_data(as_text=True).rpartition(" could not be fetched: ")[2]
+        raise FetchFailed(f"{url} could not be fetched: {cause[:500]}")
 
 
 def _closing(response: Any) -> Generator[bytes, None, None]:

@@ -163,10 +163,10 @@ def search_result(found: Found) -> str:
             "expirationDate": dates.long(found.expires),
         }
         session = f"<listSession>{elements(fields.items())}</listSession>"
-    records = "".join(
-        f"<objectFields>{elements((name, v) for name, values in each.items() for v in values)}</objectFields>"
-        for each in found.records
-    )
+    records = ""
+    for record in found.records:
+        pairs = ((name, value) for name, values in record.items() for value in values)
+        records += f"<objectFields>{elements(pairs)}</objectFields>"
     return root("result", TYPES, "findObjects", f"{session}<resultList>{records}</resultList>")
 
 

@@ -2,6 +2,8 @@
 
 from flask import Blueprint, Response, request
 
+from gridstore.access.model import Identity
+from gridstore.batching import gather
 from gridstore.errors import FondsError
 from gridstore.http.callers import Callers
 from repo import namespaces
@@ -9,7 +11,7 @@ from repo.objects import field_query
 from repo.objects.field_query import Condition
 from repo.objects.intake import MissingContent
 from repo.repository import Description, Repository
-from repo.rest import datastreams, exchange, methods, objects, relationships, replies
+from repo.rest import datastreams, exchange, methods, objects, relationships, replies, risearch
 from repo.rest.exchange import Link
 from schemas import xml
 
@@ -19,6 +21,11 @@ def blueprint(repository: Repository, callers: Callers, about: Description) -> B
     routes.register_error_handler(FondsError, exchange.explain)
     for module in (objects, datastreams, relationships, methods):
         module.add_routes(routes, repository, callers)
+
+    def read_own_url(who: Identity, url: str) -> bytes:
+        return gather(repository.urls.get_own(who, url).chunks, repository.reading.xml_limit, url)
+
+    risearch.add_routes(routes, repository.resource_index, callers, read_own_url)
 
     @routes.route("/", methods=["GET", "POST"])
     @routes.route("/describe", methods=["GET", "POST"])
@@ -85,7 +92,8 @@ def blueprint(repository: Repository, callers: Callers, about: Description) -> B
         who.require_signed_in("see your account")
         roles = "".join(xml.element("value", role) for role in repository.objects.roles(who))
         return exchange.document(
-            f'<user{xml.attributes(id=who.name)}><attribute name="fedoraRole">{roles}</attribute></user>'
+            f"<user{xml.attributes(id=who.name)}><attribute "
+            f'name="fedoraRole">{roles}</attribute></user>'
         )
 
     return routes

@@ -24,6 +24,10 @@ _ALWAYS_NEEDED = ("pid", "dsID")
 logging.getLogger("spyne.application.client").setLevel(logging.CRITICAL)
 
 
+class _Server(ServerBase):  # type: ignore[misc]
+    transport = "http://schemas.xmlsoap.org/soap/http"
+
+
 class Endpoint:
     def __init__(self, name: str, operations: Operations, *, is_mtom: bool) -> None:
         self.is_mtom = is_mtom
@@ -35,8 +39,7 @@ class Endpoint:
             in_protocol=Soap11(huge_tree=True),
             out_protocol=Soap11(),
         )
-        application.transport = "http://schemas.xmlsoap.org/soap/http"
-        self._server = ServerBase(application)
+        self._server = _Server(application)
         builder = Wsdl11(application.interface)
         builder.build_interface_document("ADDRESS")
         self._wsdl = builder.get_interface_document().replace(
@@ -107,6 +110,7 @@ def fault(error: FondsError) -> bytes:
     code = "Authz" if isinstance(error, PermissionDenied | SignInRequired) else "Client"
     return (
         f'{xml.DECLARATION}<soap:Envelope xmlns:soap="{ENVELOPE}"><soap:Body><soap:Fault>'
-        f"<faultcode>soap:{code}</faultcode>{xml.element('faultstring', paths.printable(str(error)))}"
+        f"<faultcode>soap:{code}</faultcode>"
+        f"{xml.element('faultstring', paths.printable(str(error)))}"
         "</soap:Fault></soap:Body></soap:Envelope>"
     ).encode()

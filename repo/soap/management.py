@@ -59,7 +59,8 @@ def purge_object(call: Call, pid: str, message: str | None, _force: bool) -> str
 
 
 @OPERATIONS.add(
-    f"addDatastream {_DESCRIPTION} versionable MIMEType formatURI dsLocation controlGroup dsState {_CHECKSUM}",
+    f"addDatastream {_DESCRIPTION} versionable MIMEType formatURI "
+    f"dsLocation controlGroup dsState {_CHECKSUM}",
     "datastreamID",
     Text,
     altIDs=Strings,

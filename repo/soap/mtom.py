@@ -43,10 +43,11 @@ def unpack(body: bytes, content_type: str) -> xml.Element:
 def pack(envelope: xml.Element) -> tuple[bytes, str]:
     """The body and its media type."""
     boundary, attachments = secrets.token_hex(16), []
-    for number, holder in enumerate(each for each in envelope.iter(*_HOLDING_BYTES) if each.text):
-        attachments.append(
-            (f"part{number}@fonds", "application/octet-stream", base64.b64decode(holder.text or ""))
-        )
+    for number, holder in enumerate(list(envelope.iter(*_HOLDING_BYTES))):
+        content = base64.b64decode(holder.text or "")
+        if not content or content != content.strip(b"\r\n"):
+            continue  # zeep would strip line ends from an attachment, so these stay inline
+        attachments.append((f"part{number}@fonds", "application/octet-stream", content))
         holder.text = None
         etree.SubElement(
             holder, f"{{{_XOP}}}Include", {"href": f"cid:part{number}@fonds"}, {"xop": _XOP}

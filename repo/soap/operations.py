@@ -44,7 +44,7 @@ class Operations:
     def add(
         self, signature: str, result_name: str, result_type: Any, **types: Any
     ) -> Callable[[Function], Function]:
-        """`signature` is the operation's name and then its parameters', which are text by default."""
+        """`signature` names the operation and then its parameters, which are text by default."""
         name, *parameters = signature.split()
 
         def register(run: Function) -> Function:

@@ -32,6 +32,7 @@ def test_the_openapi_document_is_valid_and_has_every_route(lite):
         ),
         ("PUT", "/content/fonds/items/x?sha256=00", b"x", 400, "SHA-256"),
         ("PUT", "/content/fonds/items//x", b"x", 400, "empty"),
+        ("PUT", "/content/fonds/items/x/", b"x", 400, "names a collection"),
         ("GET", "/content/fonds/items", None, 400, "is a collection"),
         ("GET", "/nothing", None, 404, "Not Found"),
         ("PUT", "/search", None, 405, "Not Allowed"),
@@ -55,3 +56,9 @@ def test_a_refused_file_in_a_batch_does_not_shift_the_rest(lite):
     batch = b'{"path": "bad", "size": 3}\n{\n}{"path": "/fonds/items/good", "size": 2}\nok'
     results = lite.web.post("/api/v1/batches", data=batch, auth=ADMIN).json
     assert [(each["outcome"], each["size"]) for each in results] == [("failed", 0), ("created", 2)]
+
+
+def test_a_part_is_not_stored_as_the_whole(lite):
+    partial = {"Content-Range": "bytes 5-5/20"}
+    response = lite.web.put("/api/v1/content/fonds/items/x", data=b"x", auth=ADMIN, headers=partial)
+    assert (response.status_code, lite.vault_files()) == (400, [])

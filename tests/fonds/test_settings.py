@@ -50,3 +50,11 @@ def test_a_generated_password_is_private_and_yields_to_a_chosen_one(tmp_path):
         with Site(home, settings.Settings(admin_password=offered)) as site:
             assert site.grid.sign_in.with_password("admin", "chosen").is_admin
             assert site.generated_password() is None
+
+
+def test_nothing_is_readable_by_others_in_a_home_that_was_open(tmp_path, make_site):
+    (tmp_path / "home").mkdir(mode=0o755)
+    make_site().admin.write("/fonds/items/f", b"x")
+    assert [
+        path.name for path in (tmp_path / "home").iterdir() if path.stat().st_mode & 0o077
+    ] == []

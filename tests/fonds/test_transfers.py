@@ -140,3 +140,13 @@ def test_get_keeps_local_changes_unless_forced(lite, tmp_path):
     assert [file.read_bytes() for file in local.parent.iterdir()] == [
         read(lite.admin, f"{STORED}/sub/f")
     ]
+
+
+def test_a_put_says_what_it_made_public(fonds, source):
+    (source / "f").write_text("x")
+    fonds("put", source, "--public")
+    fonds("chmod", "none", "anonymous", f"{STORED}/f")
+    assert (
+        fonds("put", source, "--public").stderr
+        == f"fonds: {STORED}/f was private, and is now public\n"
+    )

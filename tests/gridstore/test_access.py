@@ -47,21 +47,38 @@ def test_each_level_allows_what_it_says(site):
     assert (names(ben, FOLDER), read(ada, FILE)) == ([], b"2")
 
 
-def test_nobody_takes_away_what_they_cannot_change(site):
-    ada, ben = site.user("ada"), site.user("ben")
-    ada.write(FILE, b"ada's")
-    ada.grant(FOLDER, "ben", "write")
+def test_a_collaborators_file_is_safe_from_other_writers_and_blocks_no_owner(site):
+    ada, ben, cy = site.user("ada"), site.user("ben"), site.user("cy")
+    ada.write(FILE, b"ada's", public=True)
+    ada.grant(FOLDER, "public", "write", recursive=True)
     ben.write(f"{FOLDER}/secret-name", b"ben's")
     for attempt in (
-        lambda: ada.remove(FOLDER, recursive=True),
-        lambda: ada.move(FOLDER, "/fonds/home/ada/work"),
-        lambda: ada.grant(FOLDER, "anonymous", "read", recursive=True),
+        lambda: cy.remove(FOLDER, recursive=True),
+        lambda: cy.move(FOLDER, "/fonds/home/cy/work"),
     ):
         with pytest.raises(PermissionDenied) as refusal:
             attempt()
         assert "secret-name" not in str(refusal.value)
+    assert ada.grant(FOLDER, "anonymous", "read", recursive=True) == 1
+    assert names(site.anonymous, FOLDER) == ["notes.txt"]
+    ada.grant(FOLDER, "anonymous", "none", recursive=True)
+    assert site.anonymous.find(FILE) is None
     ada.copy(FOLDER, "/fonds/home/ada/work")
     assert names(site.admin, "/fonds/home/ada/work") == ["notes.txt"]
+    with pytest.raises(PermissionDenied, match="not owning"):
+        ada.purge(ada.remove(FOLDER, recursive=True).id)
+
+
+def test_a_refusal_does_not_tell_which_private_folders_exist(lite):
+    lite.admin.mkdir("/fonds/home/admin/real")
+    ben = lite.user("ben")
+    for act in (lambda path: ben.write(path, b"x"), ben.mkdir):
+        refusals = set()
+        for name in ("real", "fake"):
+            with pytest.raises(PermissionDenied) as refusal:
+                act(f"/fonds/home/admin/{name}/x")
+            refusals.add(str(refusal.value).replace(name, ""))
+        assert len(refusals) == 1
 
 
 def test_a_group_and_inheritance(site):

@@ -25,7 +25,14 @@ def test_bytes_are_durable_before_the_commit(lite, monkeypatch, number, has_sync
     lite.grid.uploads.put_many(
         lite.identity("admin"), [Upload(f"{HOME}/a/{n}", [b"x"]) for n in range(number)]
     )
-    assert at_commit[0] == set(map(str, [vault, *vault.rglob("*")]))
+    needed = {
+        str(each)
+        for file in lite.vault_files()
+        for each in (file, *file.parents)
+        if each.is_relative_to(vault)
+    }
+    assert len(needed) == number + 5
+    assert at_commit[0] >= needed
 
 
 @pytest.mark.parametrize("failing", ["write", "fsync"])

@@ -109,6 +109,7 @@ def test_only_what_the_caller_may_read(site):
 
 
 def test_policies_narrow_further(site):
+    site.without_built_in_models()
     for name in ("hidden", "partly", "whole"):
         site.fedora("POST", f"objects/demo:{name}", 201, label=name)
     policies = FakePolicies([("demo:hidden", None), ("demo:partly", "DC")], refused="anonymous")
@@ -122,6 +123,7 @@ def test_policies_narrow_further(site):
 
 
 def test_a_query_or_template_can_be_an_own_url(lite):
+    lite.without_built_in_models()
     lite.fedora("POST", "objects/demo:1", 201, label="one")
     documents = {
         "http://localhost/query": b"\xef\xbb\xbfselect $t from <#ri> where $s <dc:title> $t",
@@ -144,6 +146,7 @@ def test_a_query_or_template_can_be_an_own_url(lite):
 
 
 def test_rows_are_limited(site):
+    site.without_built_in_models()
     site.fedora("POST", "objects/demo:1", 201, label="one")
     search = searcher(site, rows=5)
     for query in (
@@ -171,6 +174,7 @@ def test_the_settings_are_the_limits(make_site):
 
 
 def test_endless_work_is_stopped(site):
+    site.without_built_in_models()
     site.fedora("POST", "objects/demo:1", 201, label="one")
     searcher(site)("ASK {}")  # loads rdflib
     search = searcher(site, seconds=0.5)

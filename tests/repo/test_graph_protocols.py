@@ -59,6 +59,7 @@ def sparql(site, query, accept=None, expect=200, **more):
 
 
 def test_itql(site):
+    site.without_built_in_models()
     populate(site)
     created = "$m <fedora-model:createdDate> $t and $t <mulgara:{}> '2001-01-01T00:00:00Z'^^{}"
     for where, expected in (

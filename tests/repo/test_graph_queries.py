@@ -189,6 +189,7 @@ def test_the_triples_of_an_object_are_fedoras(site):
 
 
 def test_it_is_always_current(site):
+    site.without_built_in_models()
     query = "SELECT ?label { ?s model:label ?label }"
 
     def labels():
@@ -220,7 +221,7 @@ def test_joins_span_batches(site, tmp_path):
 
 
 def test_threads_and_sites_do_not_mix(make_site):
-    sites = {name: make_site(name) for name in ("a", "b")}
+    sites = {name: make_site(name).without_built_in_models() for name in ("a", "b")}
     for name, each in sites.items():
         describe(each, 1, name, "")
 

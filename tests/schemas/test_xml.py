@@ -24,3 +24,8 @@ def test_any_text_survives_or_is_replaced(text):
     root = xml.parse(f"<a{xml.attributes(b=text)}>{xml.text(text)}</a>".encode())
     assert root.get("b") == (root.text or "")
     assert all(kept in (given, "\ufffd") for kept, given in zip(root.get("b"), text, strict=True))
+
+
+def test_nesting_that_other_parsers_would_refuse_is_refused():
+    with pytest.raises(xml.MalformedXml, match="nested"):
+        xml.parse(b"<a>" * 300 + b"</a>" * 300)

@@ -12,6 +12,7 @@ from fonds.server.app import whole_site
 from fonds.settings import Settings
 from fonds.site import Site
 from gridstore.access.model import SYSTEM
+from repo.models import system
 
 PASSWORD = "correct horse"
 ADMIN = ("admin", PASSWORD)
@@ -68,6 +69,12 @@ class Sandbox(Site):
         )
         assert response.status_code == expect, response.text
         return response
+
+    def without_built_in_models(self):
+        """For tests that count every object or triple."""
+        for draft in system.drafts():
+            self.fedora("DELETE", f"objects/{draft.pid}")
+        return self
 
     def findings(self):
         assert self.admin.wait().retrying == 0, self.admin.admin.failed_jobs()
