@@ -7,8 +7,11 @@ from base64 import b64encode
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from statistics import median
+
+import requests
 
 from benchmarks.harness import AUTH, Bench, Result, Server, fonds, seconds, serving
 
@@ -47,6 +50,41 @@ def upload(server: Server, source: Path, name: str) -> None:
     connection.close()
 
 
+def _through_fedora(server: Server, source: Path) -> Iterator[Result]:
+    url = f"{server.url}/fedora/objects/bench:1"
+
+    def pieces(before: bytes = b"", after: bytes = b"") -> Iterator[bytes]:
+        with source.open("rb") as file:
+            yield from filter(
+                None, chain([before], iter(partial(file.read, MEGABYTE), b""), [after])
+            )
+
+    def add(body: Iterator[bytes], media_type: str) -> None:
+        route = f"{url}/datastreams/M?controlGroup=M&versionable=false"
+        requests.post(
+            route, body, headers={"Content-Type": media_type}, auth=AUTH
+        ).raise_for_status()
+
+    def export() -> None:
+        with requests.get(f"{url}/export?context=archive", auth=AUTH, stream=True) as response:
+            if sum(map(len, response.iter_content(MEGABYTE))) < source.stat().st_size:
+                raise RuntimeError("the export is short")
+
+    requests.post(url, auth=AUTH).raise_for_status()
+    part = b'--b\r\nContent-Disposition: form-data; name="f"; filename="f"\r\n\r\n'
+    for name, work in (
+        ("chunked upload", partial(add, pieces(), "application/octet-stream")),
+        (
+            "multipart upload",
+            partial(add, pieces(part, b"\r\n--b--\r\n"), "multipart/form-data; boundary=b"),
+        ),
+        ("archive export", export),
+    ):
+        before = server.memory()
+        growth = max(server.peak_memory(work) - before, 0)
+        yield Result(f"500 MB {name}, more memory", growth, "Fedora REST", 50, unit="MB")
+
+
 def run(bench: Bench) -> Iterator[Result]:
     home, scratch = bench.new_home(), bench.new_folder()
     source = make_file(scratch / "source", 1024)
@@ -69,6 +107,7 @@ def run(bench: Bench) -> Iterator[Result]:
         yield Result("1 GB upload, rate", median(bases) / median(times), detail, at_least=0.6)
         yield Result("1 GB upload, more memory", max(growth), "the worst round", 50, unit="MB")
         os.truncate(source, 500_000_000)
+        yield from _through_fedora(server, source)
         with ThreadPoolExecutor(10) as pool:
             peak = server.peak_memory(
                 lambda: list(pool.map(partial(upload, server, source), "abcdefghij"))

@@ -18,9 +18,15 @@ def parse(text: str) -> int:
     """ISO 8601 or an HTTP date; UTC unless it says otherwise."""
     text = text.strip()
     try:
-        if _ISO.fullmatch(text):
-            return timestamps.from_datetime(datetime.fromisoformat(text.removesuffix("Z")))
-        return timestamps.from_datetime(parsedate_to_datetime(text))
+        is_iso = _ISO.fullmatch(text)
+        moment = (
+            datetime.fromisoformat(text.removesuffix("Z"))
+            if is_iso
+            else parsedate_to_datetime(text)
+        )
+        milliseconds = timestamps.from_datetime(moment)
+        long(milliseconds)  # an offset can carry it out of the years that can be written
+        return milliseconds
     except (ValueError, OverflowError) as error:
         raise BadDate(f"{text!r} is not a date, such as 2026-01-31T09:30:00.000Z") from error
 

@@ -44,6 +44,8 @@ objects = Table(
     Column("audit_count", Integer, nullable=False),
     # For harvesters: unlike `modified`, this moves with a change of access too.
     Column("changed", Long, nullable=False),
+    # Changes with a lower id belong to a purged object that had the same PID.
+    Column("first_change", Long),
     Column("was_public", Boolean, nullable=False),
     Index(None, "changed", "id"),
 )

@@ -45,7 +45,7 @@ def parse(
     target = _Target(spool, limit)
     try:
         parser = xml.feed_parser(target, encoding)
-    except LookupError as error:
+    except (LookupError, ValueError) as error:
         raise InvalidDocument(f"the encoding {encoding!r} is unknown") from error
     try:
         for chunk in chunks:
@@ -67,7 +67,11 @@ def required(node: xml.Element, attribute: str) -> str:
 
 
 def optional_date(text: str | None) -> int | None:
-    return dates.parse(text) if text and text.strip() else None
+    moment = dates.parse(text) if text and text.strip() else None
+    # Later versions have to be dated after it.
+    if moment is not None and moment > dates.parse("9000-01-01"):
+        raise dates.BadDate(f"{text} is too far in the future")
+    return moment
 
 
 def optional_size(text: str | None) -> int:

@@ -40,6 +40,7 @@ def upgrade() -> None:
         sa.Column("properties", sa.Text(), nullable=True),
         sa.Column("audit_count", sa.Integer(), nullable=False),
         sa.Column("changed", LONG, nullable=False),
+        sa.Column("first_change", LONG, nullable=True),
         sa.Column("was_public", sa.Boolean(), nullable=False),
         sa.ForeignKeyConstraint(["acl_id"], ["acls.id"], name="fk_objects_acl_id"),
         sa.ForeignKeyConstraint(["node_id"], ["nodes.id"], name="fk_objects_node_id"),

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 from urllib.parse import quote
@@ -9,19 +10,19 @@ from urllib.parse import quote
 from sqlalchemy import select
 
 from gridstore.access import acls
-from gridstore.access.model import Identity
+from gridstore.access.model import SYSTEM, Identity
 from gridstore.catalog.database import Catalog, reads
 from gridstore.catalog.transaction import Reader
-from gridstore.errors import Conflict, InvalidInput
+from gridstore.errors import Conflict, InvalidInput, NotFound
 from repo import dates, identifiers, namespaces
 from repo.formats.locations import Locations
 from repo.metadata.reserved import METHOD_MAP
-from repo.models.methods import user_parameters
+from repo.models.methods import BUILT_IN, user_parameters
 from repo.models.navigation import Navigator
 from repo.models.tickets import Tickets
 from repo.objects import lookup
 from repo.objects.model import REDIRECT, Datastream, DigitalObject
-from repo.objects.reading import DatastreamReading
+from repo.objects.reading import DatastreamReading, Opened
 from repo.policy.guard import Guard
 from repo.tables import objects, triples
 from schemas import xml
@@ -49,6 +50,23 @@ class Disseminations:
     catalog: Catalog
     reading: DatastreamReading
     guard: Guard
+
+    @reads
+    def require_built_in(self, db: Reader, who: Identity, pid: str, method: str) -> None:
+        particulars = {"disseminator:method": method, "sdef:pid": BUILT_IN}
+        self.guard.require(
+            db, who, "getDissemination", lookup.find(db, who, pid), None, particulars
+        )
+
+    def open_for_service(
+        self, pid: str, dsid: str, as_of: int | None, ticket: str, tickets: Tickets
+    ) -> Opened | None:
+        """The stored content that a ticket is for; None if it is for anything else."""
+        with suppress(NotFound):
+            opened = self.reading.open(SYSTEM, pid, dsid, as_of)
+            if opened.read is not None and tickets.admits(ticket, opened.datastream):
+                return opened
+        return None
 
     @reads
     def resolve(
@@ -167,7 +185,7 @@ def _location(
     if acls.is_public(db, stream.acl_id or obj.acl_id) and not obj.is_policed:
         return url
     # A service has no credentials.
-    return f"{url}?ticket={tickets.issue(obj.pid, stream.dsid, created)}"
+    return f"{url}?ticket={tickets.issue(stream)}"
 
 
 def _fill(template: str, values: Mapping[str, str]) -> str:

@@ -180,7 +180,9 @@ class Datastreams:
             "datastream:newChecksumType": after.version.checksum_type,
             "datastream:newChecksum": write.change.checksum,
         }
-        for operation in [write.call.operation] if write.call else _operations(before, after):
+        for operation in (
+            [write.call.operation] if write.call else _operations(before, after, write.change)
+        ):
             self.guard.require(db, who, operation, obj, before or after, proposed)
         return obj, before, after
 
@@ -237,7 +239,7 @@ class Datastreams:
         if write.call is not None:
             edits.announce(write.call)
         else:
-            for operation in _operations(before, after):
+            for operation in _operations(before, after, write.change):
                 edits.audit(
                     obj.id, operation, after.dsid, write.change.message, None, **_arguments(after)
                 )
@@ -245,13 +247,16 @@ class Datastreams:
         return after
 
 
-def _operations(before: Datastream | None, after: Datastream) -> list[str]:
+def _operations(
+    before: Datastream | None, after: Datastream, change: DatastreamChange
+) -> list[str]:
     if before is None:
         return ["addDatastream"]
+    is_by_value = (
+        after.control_group == INLINE if change.is_by_value is None else change.is_by_value
+    )
     return [
-        "modifyDatastreamByValue"
-        if after.control_group == INLINE
-        else "modifyDatastreamByReference",
+        "modifyDatastreamByValue" if is_by_value else "modifyDatastreamByReference",
         *(["setDatastreamState"] if after.state != before.state else []),
         *(["setDatastreamVersionable"] if after.is_versionable != before.is_versionable else []),
     ]

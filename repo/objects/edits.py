@@ -68,7 +68,8 @@ class Edits:
 
     def revive(self, new: DigitalObject) -> None:
         """Put a new object in the row that a purged one has left."""
-        self.update_object(new.id, **dict(zip(_OBJECT_COLUMNS[1:], new[1:], strict=False)))
+        columns = dict(zip(_OBJECT_COLUMNS[1:], new[1:], strict=False))
+        self.update_object(new.id, first_change=self.tx.new_id(), **columns)
 
     def set_acl(self, object_id: int, acl_id: int) -> None:
         self._updates[True, ("acl_id",)].append({"object_id": object_id, "acl_id": acl_id})

@@ -106,6 +106,8 @@ class DatastreamChange:
     checksum_type: str | None = None
     checksum: str | None = None
     message: str = ""
+    # Whether the call was modifyDatastreamByValue. Over REST, it is for inline XML.
+    is_by_value: bool | None = None
     # Refuse if the datastream has a version later than this.
     unmodified_since: int | None = None
 

@@ -3,13 +3,13 @@
 from flask import Blueprint, Response, redirect, request
 from werkzeug.wrappers import Response as AnyResponse
 
-from gridstore.access.model import SYSTEM, Identity
-from gridstore.errors import NotFound
+from gridstore.access.model import Identity
+from gridstore.errors import FondsError, NotFound
 from gridstore.http.callers import Callers
 from repo import dates, identifiers
 from repo.models.dissemination import Invocation
 from repo.models.methods import BUILT_IN
-from repo.models.tickets import Tickets
+from repo.models.tickets import Tickets, without_tickets
 from repo.repository import Repository
 from repo.rest import exchange, replies, views
 from repo.rest.datastreams import send_content
@@ -49,9 +49,14 @@ def add_routes(routes: Blueprint, repository: Repository, callers: Callers) -> N
             case []:
                 return send_profile(repository, who, pid, as_of)
             case [dsid]:
-                if tickets.admits(request.args.get("ticket", ""), pid, dsid, as_of):
-                    who = SYSTEM
-                return send_content(repository, who, repository.reading.open(who, pid, dsid, as_of))
+                opened = None
+                if ticket := request.args.get("ticket"):
+                    opened = repository.disseminations.open_for_service(
+                        pid, dsid, as_of, ticket, tickets
+                    )
+                return send_content(
+                    repository, who, opened or repository.reading.open(who, pid, dsid, as_of)
+                )
             case [definition, method]:
                 return call(who, pid, definition, method, as_of)
         raise NotFound(
@@ -62,10 +67,16 @@ def add_routes(routes: Blueprint, repository: Repository, callers: Callers) -> N
         who: Identity, pid: str, definition: str, method: str, as_of: int | None
     ) -> AnyResponse:
         if identifiers.parse_pid(definition) == BUILT_IN:
+            repository.disseminations.require_built_in(who, pid, method)
             return views.built_in(repository, who, pid, method, as_of)
         arguments = {name: value for name, value in request.args.items() if name != "asOfDateTime"}
         asked = Invocation(pid, definition, method, arguments, as_of)
         url, is_redirect = repository.disseminations.resolve(
             who, asked, exchange.locations(), tickets
         )
-        return redirect(url, 307) if is_redirect else exchange.relay(repository.urls.get(who, url))
+        if is_redirect:
+            return redirect(url, 307)
+        try:
+            return exchange.relay(repository.urls.get(who, url))
+        except FondsError as error:
+            raise type(error)(without_tickets(str(error))) from error

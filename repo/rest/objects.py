@@ -1,5 +1,8 @@
 """The routes for whole objects."""
 
+from collections.abc import Iterator
+from itertools import chain
+
 from flask import Blueprint, Response, request
 
 from gridstore.access.model import Identity
@@ -92,12 +95,12 @@ def send_profile(repository: Repository, who: Identity, pid: str, as_of: int | N
 def _ingest(repository: Repository, who: Identity, pid: str | None) -> str:
     who.require_signed_in("create objects")
     message, asked = exchange.log_message(), request.args
-    if (body := exchange.body()) is not None:
+    if (document := _document()) is not None:
         # UTF-8 is the parameter's default, which many clients send whatever the document declares.
         encoding = None if asked.get("encoding", "").upper() in ("", "UTF-8") else asked["encoding"]
         return repository.ingest.from_document(
             who,
-            body.chunks,
+            document,
             pid=pid,
             format_name=asked.get("format"),
             encoding=encoding,
@@ -109,3 +112,14 @@ def _ingest(repository: Repository, who: Identity, pid: str | None) -> str:
     return repository.ingest.from_draft(
         who, draft, namespace=asked.get("namespace"), message=message
     )
+
+
+def _document() -> Iterator[bytes] | None:
+    """Fedora ignores a body of another type. One that looks like a document is not lost to that."""
+    if (body := exchange.body()) is None:
+        return None
+    first = next(body.chunks, b"")
+    is_typed = (body.media_type or "").partition(";")[0].endswith(("xml", "zip"))
+    if is_typed or exchange.flag("ignoreMime") or b"<" in first[:1000] or first.startswith(b"PK"):
+        return chain([first], body.chunks)
+    return None

@@ -67,6 +67,8 @@ class OwnAddresses:
             return Fetched(response.content_type, response.content_length, _closing(response))
         if response.status_code == 307:
             return self.transforms.urls.get(who, response.location or "")
+        if response.status_code == 401:
+            raise who.refusal(f"read {url}")
         cause = response.get_data(as_text=True).rpartition(" could not be fetched: ")[2]
         raise FetchFailed(f"{url} could not be fetched: {cause[:500]}")
 

@@ -87,7 +87,9 @@ def add_datastream(call: Call, pid: str, dsid: str | None, *given: Any) -> str:
 def modify_by_reference(call: Call, pid: str, dsid: str, *given: Any) -> str:
     *description, location, checksum_type, checksum, message, _force = given
     change = replace(
-        _change(*description, checksum_type, checksum, message), location=location or None
+        _change(*description, checksum_type, checksum, message),
+        is_by_value=False,
+        location=location or None,
     )
     return dates.short(
         call.repository.datastreams.modify(call.who, pid, dsid, change).version.created
@@ -106,6 +108,7 @@ def modify_by_value(call: Call, pid: str, dsid: str, *given: Any) -> str:
     *description, content, checksum_type, checksum, message, _force = given
     change = replace(
         _change(*description, checksum_type, checksum, message),
+        is_by_value=True,
         content=content if any(content or ()) else None,
     )
     return dates.short(

@@ -4,6 +4,7 @@ import stomp
 from fonds import Backlog
 from tests.support import activemq
 from tests.support.processes import eventually
+from tests.support.sites import credentials
 from tests.support.validation import texts, valid, values
 
 
@@ -21,6 +22,15 @@ def test_the_feed_resumes_from_a_cursor_and_shows_only_what_may_be_read(site):
         ("purgeObject", "t:1", None),
     ]
     assert [change.operation for change in site.anonymous.changes(cursor)] == ["addRelationship"]
+
+
+def test_taking_a_purged_pid_does_not_bring_its_past(site):
+    ada = site.user("ada")
+    site.fedora("POST", "objects/t:1", 201)
+    site.fedora("POST", "objects/t:1/datastreams/SECRET", 201, data="<a/>")
+    site.fedora("DELETE", "objects/t:1")
+    site.fedora("POST", "objects/t:1", 201, credentials("ada"))
+    assert [change.operation for change in ada.changes()] == ["purgeObject", "ingest"]
 
 
 @pytest.fixture

@@ -255,3 +255,18 @@ def test_a_document_for_another_pid_is_refused(lite):
         ).get("PID")
         == "t:3"
     )
+
+
+@pytest.mark.parametrize(
+    "created",
+    ["9999-12-31T23:59:59-01:00", "9999-12-31T23:59:59.999Z", "0001-01-01T00:00:00+01:00"],
+)
+def test_a_date_that_could_not_be_written_back_is_refused(lite, created):
+    document = OBJECT.format(GOOD.replace("MIMETYPE", f'CREATED="{created}" MIMETYPE'))
+    assert created in ingest(lite, document, 400)
+
+
+def test_a_body_that_is_no_document_makes_an_empty_object(lite):
+    lite.fedora("POST", "objects/t:2", 201, data=b"a=b", content_type="text/plain", label="empty")
+    assert lite.admin.info("t:2").name == "empty"
+    assert "encoding" in ingest(lite, OBJECT.format(""), 400, encoding="\0")

@@ -180,3 +180,22 @@ def test_fedoras_validation_samples(lite, origin):
     assert "at least 1 times" in validation(lite, "demo:dataObject3")[0]
     lite.fedora("PUT", "objects/demo:dataObject1/datastreams/Demo1Stream1", data="<shiporder/>")
     assert "not valid by the schemas" in validation(lite, "demo:dataObject1")[0]
+
+
+def test_a_ticket_is_not_shown_and_does_not_outlive_its_datastream(make_site, origin):
+    site = with_example(make_site(fetch_allow=("127.0.0.1",)))
+    wsdl = "objects/example:BuiltInViews/datastreams/WSDL"
+    site.fedora(
+        "PUT",
+        wsdl,
+        data=site.fedora("GET", f"{wsdl}/content").text.replace(
+            "http://local.fedora.server", origin.url
+        ),
+    )
+    failure = site.fedora("GET", f"{VIEWS}/page", 500).text
+    [url] = parse_qs(urlsplit(origin.requested[0]).query)["url"]
+    assert url.rpartition("=")[2] not in failure
+    exported = site.fedora("GET", "objects/t:1/export", context="archive").data
+    site.fedora("DELETE", "objects/t:1")
+    ingest(site, exported)
+    assert site.web.get(url).status_code == 401

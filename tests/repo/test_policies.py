@@ -1,8 +1,9 @@
 import pytest
 
 from fonds import InvalidInput, PermissionDenied
+from repo.namespaces import TYPES
 from tests.support.needs import ROOT, shared
-from tests.support.objects import STRING, XACML, has, policy
+from tests.support.objects import FEDORA, STRING, XACML, has, policy
 from tests.support.sites import ADMIN, credentials
 
 ADA, BEN = credentials("ada"), credentials("ben")
@@ -157,3 +158,27 @@ def test_what_is_unsupported_is_refused_when_stored(lite, document, cause):
     lite.fedora("POST", "objects/t:1", 201)
     assert cause in lite.fedora("POST", "objects/t:1/datastreams/POLICY", 500, data=document).text
     lite.fedora("GET", "objects/t:1/datastreams/POLICY", 404)
+
+
+def test_a_policy_is_asked_about_the_call_that_was_made(shared_object):
+    site = shared_object
+    site.fedora("POST", "objects/t:1/datastreams/M", 201, data=b"old", controlGroup="M")
+    envelope = (
+        '<s:Envelope xmlns:s="http://schemas.xmlsoap.org/soap/envelope/"><s:Body>'
+        f'<t:modifyDatastreamByValue xmlns:t="{TYPES}"><pid>t:1</pid><dsID>M</dsID>'
+        "<dsContent>aGk=</dsContent></t:modifyDatastreamByValue></s:Body></s:Envelope>"
+    )
+    for action, method, route, data, refused in (
+        ("getDissemination", "GET", "get/t:1/fedora-system:3/viewDublinCore", None, 401),
+        ("modifyDatastreamByValue", "POST", "services/management", envelope, 500),
+    ):
+        site.fedora(method, route, auth=BEN, data=data)
+        denial = policy(IS_BEN + has("Action", "action:id", f"{FEDORA}action:id-{action}"))
+        site.fedora("POST", "objects/t:1/datastreams/POLICY", 201, data=denial)
+        assert "a policy forbids" in site.fedora(method, route, refused, BEN, data).text
+
+
+def test_a_purge_does_not_uncover_what_a_policy_hid(shared_object):
+    shared_object.fedora("POST", "objects/t:1/datastreams/POLICY", 201, data=policy(IS_BEN))
+    shared_object.fedora("DELETE", "objects/t:1")
+    assert showing(shared_object, BEN, "HIDDEN") == []

@@ -65,15 +65,15 @@ def test_a_url_gives_nothing_that_its_reader_could_not_get(lite, origin):
     lite.admin.write("/fonds/items/secret", b"secret")
     ada = credentials("ada")
     lite.fedora("POST", "objects/t:1", 201, ada)
-    for url, cause in (
-        (origin.url, "internal address"),
-        ("http://localhost/dav/fonds/items/secret", "may not read"),
-        ("http://local.fedora.server/fedora/get/fonds:1/secret", "may not read"),
-        ("http://local.fedora.server/api/v1/tokens", "nothing is served"),
-        ("http://local.fedora.server/fedora/get/t:1/E", "leads back to itself"),
+    for url, status, cause in (
+        (origin.url, 500, "internal address"),
+        ("http://localhost/dav/fonds/items/secret", 500, "may not read"),
+        ("http://local.fedora.server/fedora/get/fonds:1/secret", 401, "may not read"),
+        ("http://local.fedora.server/api/v1/tokens", 500, "nothing is served"),
+        ("http://local.fedora.server/fedora/get/t:1/E", 500, "leads back to itself"),
     ):
         lite.fedora("POST", f"{DS}/E", 201, ada, controlGroup="E", dsLocation=url)
-        assert cause in lite.fedora("GET", f"{DS}/E/content", 500, ada).text
+        assert cause in lite.fedora("GET", f"{DS}/E/content", status, ada).text
     assert origin.requested == []
 
 

@@ -68,6 +68,8 @@ class Sandbox(Site):
             buffered=True,
         )
         assert response.status_code == expect, response.text
+        # A crash is a 500 too, and must not pass for one of the many that Fedora gives.
+        assert expect != 500 or not response.text.startswith("fonds failed")
         return response
 
     def without_built_in_models(self):
