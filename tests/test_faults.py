@@ -51,7 +51,7 @@ def source(tmp_path):
         ("wait", "repo.search.extraction:Extractor.of_file", "after", 5),
         ("wait", "repo.search.index:EmbeddedIndex.update", "after", 1),
         ("wait", "repo.objects.stores:Stores.keep", "after", 1),
-        ("wait", "repo.formats.documents:Documents.write_behind", "after", 1),
+        ("wait", "repo.formats.stored_foxml:StoredFoxml.write_behind", "after", 1),
     ],
 )
 def test_a_kill_at_any_step_is_mended_by_running_again(fonds, source, command, step, moment, call):

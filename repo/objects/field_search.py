@@ -152,11 +152,9 @@ def _narrowing(condition: Condition) -> Iterator[Any]:
         yield COMPARISONS[sign](_DATE_COLUMNS[field], dates.parse(value))
     elif field == "pid":
         start = re.split(r"[*?]", value)[0]
-        yield (
-            objects.c.pid == value
-            if start == value
-            else objects.c.pid.between(start, f"{start}\x7f")
-        )
+        is_prefix = start != value
+        yield objects.c.pid >= start
+        yield objects.c.pid <= (f"{start}\x7f" if is_prefix else start)
     elif sign == "~" and (
         word := max(re.findall(r"[a-z0-9]+", value.lower()), key=len, default="")
     ):
