@@ -13,6 +13,7 @@ def blueprint(provider: Provider, callers: Callers) -> Blueprint:
     routes.register_error_handler(FondsError, as_plain_text)
 
     @routes.route("/oai", methods=["GET", "POST"])
+    @routes.route("/fedora/oai", methods=["GET", "POST"])
     def answer() -> Response:
         request.max_content_length = 65_536
         reply = provider.answer(
