@@ -42,9 +42,9 @@ def test_the_verbs_describe_the_site_and_its_records(site):
     record = {"identifier": "oai:fonds.invalid:fonds:1"}
     assert texts(ask(site, "ListMetadataFormats", **record), "metadataPrefix") == ["oai_dc"]
     assert texts(ask(site, "GetRecord", **record, **DC), "title") == ["a <b> & c"]
-    assert texts(site.web.post("/fedora/oai", data={"verb": "ListRecords", **DC}).data, "title") == [
-        "a <b> & c"
-    ]
+    assert texts(
+        site.web.post("/fedora/oai", data={"verb": "ListRecords", **DC}).data, "title"
+    ) == ["a <b> & c"]
 
 
 def test_paging_through_one_timestamp_while_it_changes(site):

@@ -48,6 +48,14 @@ def with_example(site):
     return site
 
 
+def with_service_at(make_site, origin):
+    site = with_example(make_site(fetch_allow=("127.0.0.1",)))
+    route = "objects/example:BuiltInViews/datastreams/WSDL"
+    wsdl = site.fedora("GET", f"{route}/content").text
+    site.fedora("PUT", route, data=wsdl.replace("http://local.fedora.server", origin.url))
+    return site
+
+
 def load_demo(site, origin, folder):
     root = shared("data/fedora3/objects")
     for file in (root / "payloads").glob("*/*"):
@@ -108,15 +116,7 @@ def test_a_stylesheet_reaches_no_file_or_server_and_cannot_run_for_ever(
 
 
 def test_an_outside_service_is_called_and_can_read_just_its_input(make_site, origin):
-    site = with_example(make_site(fetch_allow=("127.0.0.1",)))
-    wsdl = "objects/example:BuiltInViews/datastreams/WSDL"
-    site.fedora(
-        "PUT",
-        wsdl,
-        data=site.fedora("GET", f"{wsdl}/content").text.replace(
-            "http://local.fedora.server", origin.url
-        ),
-    )
+    site = with_service_at(make_site, origin)
     origin.pages["/transform/pdf-page"] = b"rendered"
     assert site.fedora("GET", "get/t:1/example:Views/page", page="3&x=y").data == b"rendered"
     arguments = parse_qs(urlsplit(origin.requested[0]).query)
@@ -183,15 +183,7 @@ def test_fedoras_validation_samples(lite, origin):
 
 
 def test_a_ticket_is_not_shown_and_does_not_outlive_its_datastream(make_site, origin):
-    site = with_example(make_site(fetch_allow=("127.0.0.1",)))
-    wsdl = "objects/example:BuiltInViews/datastreams/WSDL"
-    site.fedora(
-        "PUT",
-        wsdl,
-        data=site.fedora("GET", f"{wsdl}/content").text.replace(
-            "http://local.fedora.server", origin.url
-        ),
-    )
+    site = with_service_at(make_site, origin)
     failure = site.fedora("GET", f"{VIEWS}/page", 500).text
     [url] = parse_qs(urlsplit(origin.requested[0]).query)["url"]
     assert url.rpartition("=")[2] not in failure
