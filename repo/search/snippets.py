@@ -11,6 +11,7 @@ from repo.search.query import Phrase
 _WORD = re.compile(r"[^\W_]+")
 _BEFORE, _LENGTH = 70, 220
 _STEP, _OVERLAP = 4000, 300
+_ANCHORS_TRIED = 3
 
 
 @dataclass(frozen=True)
@@ -22,17 +23,19 @@ class Snippet:
 
 
 def best(texts: Sequence[str], phrases: Sequence[Phrase]) -> Snippet:
-    """From the first text with a match; failing that, the start of the first text."""
-    pattern = _pattern(phrases)
-    for text in texts:
-        for offset in range(0, len(text), _STEP):
-            start = max(offset - _OVERLAP, 0)
-            window = text[start : offset + _STEP + _OVERLAP]
-            if pattern.search(fold(window)):
-                window = _tidy(window)
-                if matches := _matches(pattern, window):
-                    return _cut(window, matches, start > 0, offset + _STEP + _OVERLAP < len(text))
-    return _cut(_tidy(texts[0][:_STEP]), [], False, len(texts[0]) > _STEP)
+    """Around the longest phrase that occurs, as the most telling; else the first text's start."""
+    for phrase in sorted(phrases, key=lambda each: -len(each.text))[:_ANCHORS_TRIED]:
+        anchor = _pattern([phrase])
+        for text in texts:
+            for offset in range(0, len(text), _STEP):
+                start, stop = max(offset - _OVERLAP, 0), offset + _STEP + _OVERLAP
+                if not anchor.search(fold(text[start:stop])):
+                    continue
+                window = _tidy(text[start:stop])
+                if found := _matches(anchor, window):
+                    matches = _matches(_pattern(phrases), window)
+                    return _cut(window, found[0], matches, start > 0, stop < len(text))
+    return _cut(_tidy(texts[0][:_STEP]), (0, 0), [], False, len(texts[0]) > _STEP)
 
 
 def _pattern(phrases: Sequence[Phrase]) -> re.Pattern[str]:
@@ -56,8 +59,14 @@ def _matches(pattern: re.Pattern[str], text: str) -> list[tuple[int, int]]:
     return [(origin[m.start()], origin[m.end() - 1] + 1) for m in pattern.finditer("".join(pieces))]
 
 
-def _cut(text: str, matches: list[tuple[int, int]], more_before: bool, more_after: bool) -> Snippet:
-    first_start, first_end = matches[0] if matches else (0, 0)
+def _cut(
+    text: str,
+    anchor: tuple[int, int],
+    matches: list[tuple[int, int]],
+    more_before: bool,
+    more_after: bool,
+) -> Snippet:
+    first_start, first_end = anchor
     start = max(first_start - _BEFORE, 0)
     if start and (space := text.find(" ", start, first_start)) >= 0:
         start = space + 1
@@ -67,5 +76,5 @@ def _cut(text: str, matches: list[tuple[int, int]], more_before: bool, more_afte
     opening = "… " if start or more_before else ""
     closing = " …" if end < len(text) or more_after else ""
     shift = len(opening) - start
-    inside = [(a + shift, b + shift) for a, b in matches if b <= end]
+    inside = [(a + shift, b + shift) for a, b in matches if start <= a and b <= end]
     return Snippet(opening + text[start:end] + closing, inside)

@@ -53,6 +53,7 @@ def test_names_metadata_and_text_are_all_found(site):
         ('"mange deja"', None),
         ("garc* fenetre", ["garçon", "fenêtre"]),
         ("garcon absent", None),
+        ("fi* theatre", ["théâtre"]),
         ("strasse", ["Straße"]),
         ("東京", ["東京"]),
         ("京東", None),
