@@ -14,6 +14,7 @@ from gridstore.errors import InvalidInput
 Name = Annotated[str, Meta(pattern=r"^\w[\w.-]*\Z")]
 Domain = Annotated[str, Meta(pattern=r"^[a-zA-Z][a-zA-Z0-9-]*(\.[a-zA-Z][a-zA-Z0-9-]*)+\Z")]
 BaseUrl = Annotated[str, Meta(pattern=r"^https?://[^/?#\s]+(/[A-Za-z0-9._~/-]*)?\Z")]
+FileName = Annotated[str, Meta(pattern=r"^(?!\.\.?\Z)[^/\x00-\x1f]+\Z")]
 Count = Annotated[int, Meta(gt=0)]
 Amount = Annotated[float, Meta(gt=0)]
 
@@ -26,6 +27,12 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     default_resource: Name = "local"
     vault_layout: Literal["graft", "random"] = "graft"
     sweep_after_hours: Annotated[float, Meta(ge=1)] = 24
+
+    version_folder: FileName = "_version_"
+    version_mark: Annotated[str, Meta(pattern=r"^[^/\x00-\x1f]*[^/\x00-\x1f0-9]\Z")] = "._v"
+    in_place_folders: tuple[str, ...] = ()
+    resume_hours: Amount = 72
+    dav_save_seconds: Amount = 60
 
     base_url: BaseUrl = ""
     admin_password: str = ""
@@ -50,6 +57,9 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     max_xml_bytes: Count = 16 << 20
     max_object_xml_bytes: Count = 256 << 20
     max_zip_expansion: Count = 200
+    max_unpacked_bytes: Count = 1 << 40
+    max_unpacked_files: Count = 1_000_000
+    max_lock_seconds: Count = 86_400
     max_soap_bytes: Count = 64 << 20
     max_fetch_bytes: Count = 10 << 30
     max_fetch_seconds: Amount = 600

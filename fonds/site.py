@@ -6,6 +6,7 @@ from itertools import chain
 from typing import Self
 
 import callbacks.tables
+import gridstore.dav.tables
 import gridstore.tables
 import repo.tables
 from callbacks import mappings
@@ -15,8 +16,10 @@ from callbacks.forward import LocalForward
 from fonds.home import Home
 from fonds.settings import Settings
 from gridstore.access.model import SYSTEM, Identity
+from gridstore.bulk.services import Bulk, BulkOptions
 from gridstore.catalog.database import Catalog
 from gridstore.catalog.transaction import Transaction
+from gridstore.dav.services import Dav, DavOptions
 from gridstore.errors import SignInRequired
 from gridstore.fetching import FetchGuard
 from gridstore.findings import Observation
@@ -30,7 +33,12 @@ from repo.formats.reading import DraftReader
 from repo.repository import Description, Repository, RepositoryOptions
 from repo.search.extraction import ExtractionLimits
 
-SCHEMAS = (gridstore.tables.SCHEMA, repo.tables.SCHEMA, callbacks.tables.SCHEMA)
+SCHEMAS = (
+    gridstore.tables.SCHEMA,
+    gridstore.dav.tables.SCHEMA,
+    repo.tables.SCHEMA,
+    callbacks.tables.SCHEMA,
+)
 
 FIRST_USER = "admin"
 
@@ -81,8 +89,16 @@ class Site:
         callback = Callback(repository.counterparts, repository.linked_files, grid.avus, litter)
         grid.avus.reserved.update(identifiers.LINK_ATTRIBUTES)
         grid.events.subscribers += [callback.on_grid_event, repository.indexing.on_grid_event]
+        self.dav = Dav(
+            grid,
+            DavOptions(
+                settings.dav_save_seconds, settings.max_lock_seconds, settings.max_json_bytes
+            ),
+        )
+        self.bulk = Bulk(grid, _bulk_options(home, settings))
         handlers = [*repository.job_handlers, *grid.job_handlers]
-        self.worker = Worker(grid.outbox, Leases(self.catalog), handlers)
+        chores = [*grid.chores, *self.dav.chores, *self.bulk.chores]
+        self.worker = Worker(grid.outbox, Leases(self.catalog), handlers, chores)
 
     def _prepare(self) -> None:
         with self.catalog.read() as db:
@@ -129,8 +145,23 @@ def _grid_options(home: Home, settings: Settings) -> GridOptions:
         vault_layout=settings.vault_layout,
         sweep_after_seconds=settings.sweep_after_hours * 3600,
         limits=PathLimits(
-            settings.max_name_characters, settings.max_path_bytes, settings.max_depth
+            settings.max_name_characters,
+            settings.max_path_bytes,
+            settings.max_depth,
+            settings.version_folder,
         ),
+        version_mark=settings.version_mark,
+    )
+
+
+def _bulk_options(home: Home, settings: Settings) -> BulkOptions:
+    return BulkOptions(
+        home=home.path,
+        in_place_folders=settings.in_place_folders,
+        expansion=settings.max_zip_expansion,
+        unpacked_bytes=settings.max_unpacked_bytes,
+        unpacked_files=settings.max_unpacked_files,
+        resume_seconds=settings.resume_hours * 3600,
     )
 
 

@@ -28,9 +28,11 @@ def record(
     action: str,
     subjects: Iterable[tuple[int, str]],
     detail: str = "",
+    *,
+    even_system: bool = False,
 ) -> None:
     """Log one action on each (id, name). The program's own housekeeping is left out."""
-    if who.id == SYSTEM_ID:
+    if who.id == SYSTEM_ID and not even_system:
         return
     shared = {"time": tx.now, "actor": who.name, "action": action, "detail": detail}
     rows = [

@@ -8,7 +8,7 @@ from gridstore.access.signin import SignIn
 from gridstore.audit import AuditLog
 from gridstore.catalog.database import Catalog
 from gridstore.jobs.outbox import Outbox
-from gridstore.jobs.worker import Handler
+from gridstore.jobs.worker import Chore, Handler
 from gridstore.paths import PathLimits
 from gridstore.resources.filesystem import Layout
 from gridstore.resources.inspection import VaultInspection
@@ -16,10 +16,12 @@ from gridstore.resources.storage import RECLAIM_JOB, Storage
 from gridstore.tree.avus import Avus
 from gridstore.tree.browsing import Browsing
 from gridstore.tree.events import Events
+from gridstore.tree.history import History
 from gridstore.tree.moves import Moves
 from gridstore.tree.sharing import Sharing
 from gridstore.tree.trash import Trash
 from gridstore.tree.uploads import Uploads
+from gridstore.tree.version_view import VersionView
 from gridstore.tree.zone import Zone
 
 
@@ -31,6 +33,7 @@ class GridOptions:
     vault_layout: Layout = "graft"
     sweep_after_seconds: float = 86_400
     limits: PathLimits = field(default_factory=PathLimits)
+    version_mark: str = "._v"
 
 
 class Grid:
@@ -46,10 +49,16 @@ class Grid:
         self.sign_in = SignIn(catalog)
         self.audit_log = AuditLog(catalog)
         self.outbox = Outbox(catalog)
-        self.browsing = Browsing(catalog, self.storage)
+        self.browsing = Browsing(
+            catalog, self.storage, VersionView(options.limits.reserved_name, options.version_mark)
+        )
         self.sharing = Sharing(catalog, self.events)
         self.avus = Avus(catalog, self.events)
         self.uploads = Uploads(catalog, self.storage, self.events, self.sharing, options.limits)
-        self.moves = Moves(catalog, self.events, self.avus, options.limits)
+        self.moves = Moves(catalog, self.events, self.avus, options.limits, self.browsing)
         self.trash = Trash(catalog, self.events, self.moves)
+        self.history = History(catalog, self.events, self.trash)
+        # First, so that other subscribers never see a version that is past its limit.
+        self.events.subscribers.append(self.history.on_grid_event)
+        self.chores = [Chore("expire versions", self.history.expire)]
         self.job_handlers = [Handler(RECLAIM_JOB, self.storage.reclaim)]

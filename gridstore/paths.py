@@ -18,6 +18,8 @@ class PathLimits:
     name_characters: int = 255
     path_bytes: int = 2048
     depth: int = 100
+    # The name of the view of versions, which nothing stored may have.
+    reserved_name: str = "_version_"
 
 
 def parse(text: str, limits: PathLimits | None = None) -> str:
@@ -34,6 +36,10 @@ def parse(text: str, limits: PathLimits | None = None) -> str:
             raise InvalidInput(f"'{text}': a name cannot be empty, '.' or '..'")
         if limits and len(name) > limits.name_characters:
             raise InvalidInput(f"'{name}' is longer than {limits.name_characters} characters")
+        if limits and name == limits.reserved_name:
+            raise InvalidInput(
+                f"'{path}': {name} is the read-only view of versions (setting version_folder)"
+            )
     if limits and len(names) > limits.depth:
         raise InvalidInput(f"'{path}' is more than {limits.depth} levels deep")
     if limits and len(key(path).encode()) > limits.path_bytes:

@@ -145,7 +145,9 @@ def add_trash_routes(api: Api, site: Site) -> None:
         who: Identity, path: str, recursive: bool = False, revision: LargeNumber | None = None
     ) -> values.TrashEntry:
         """Move a file or collection to the trash"""
-        return trash_entry(trash.remove(who, path, recursive=recursive, revision=revision))
+        return trash_entry(
+            site.grid.history.remove(who, path, recursive=recursive, revision=revision)
+        )
 
     @api.route("GET", "/trash")
     def list_trash(who: Identity, after: LargeNumber | None = None) -> Page[values.TrashEntry]:

@@ -51,6 +51,8 @@ def add_routes(api: Api, site: Site, *, has_worker: bool) -> None:
         """Hurry the background work, and answer when none is waiting or the time is up"""
         who.require_signed_in("wait for background work")
         deadline = time.monotonic() + seconds
+        if not has_worker:
+            site.worker.do_chores()
         while True:
             grid.outbox.hurry()
             worked = work()

@@ -29,6 +29,7 @@ def run(home: Home, server_pid: int) -> None:
     with Site(home, settings.load(home)) as site:
         while os.getppid() == server_pid:
             try:
+                site.worker.do_chores()
                 if not site.worker.work_once():
                     time.sleep(_IDLE_SECONDS)
             except Unavailable as error:

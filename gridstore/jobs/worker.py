@@ -1,8 +1,9 @@
 """Runs the outbox's jobs in batches. One bad job never holds up the rest."""
 
 import logging
+import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from gridstore import paths
 from gridstore.errors import FondsError, Unavailable
@@ -21,11 +22,33 @@ class Handler:
     lease: str | None = None
 
 
+@dataclass(frozen=True)
+class Chore:
+    """Work that falls due with time, not with a change."""
+
+    name: str
+    run: Callable[[], None]
+    every_seconds: float = 3600
+
+
 @dataclass
 class Worker:
     outbox: Outbox
     leases: Leases
     handlers: Sequence[Handler]
+    chores: Sequence[Chore] = ()
+    _chores_due: dict[str, float] = field(default_factory=dict)
+
+    def do_chores(self) -> None:
+        """Each runs when a worker starts, and from then on at its interval."""
+        for chore in self.chores:
+            if time.monotonic() < self._chores_due.get(chore.name, 0):
+                continue
+            self._chores_due[chore.name] = time.monotonic() + chore.every_seconds
+            try:
+                chore.run()
+            except Exception:
+                log.exception("the chore %s failed", chore.name)
 
     def work_once(self) -> bool:
         """Run one batch of each kind that is due and not leased. Return whether there was any."""

@@ -31,7 +31,8 @@ class StoredContent:
             except OSError as error:
                 fault = f"its replica cannot be opened ({error.strerror})"
             else:
-                if (size := os.fstat(file.fileno()).st_size) == self.size:
+                if (size := file.seek(0, os.SEEK_END)) == self.size:
+                    file.seek(0)
                     return file
                 file.close()
                 fault = f"its replica has {size} bytes, not {self.size}"

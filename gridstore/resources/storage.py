@@ -20,6 +20,8 @@ from gridstore.tables import contents, replicas, resources, versions
 
 RECLAIM_JOB = "reclaim"
 
+_VAULT = "filesystem"
+
 _REPLICAS = select(replicas).where(replicas.c.content_id.in_(KEYS))
 _GOOD_COPIES = (
     select(
@@ -60,6 +62,25 @@ class Storage:
             known = ", ".join(by_name)
             raise InvalidInput(f"there is no resource '{default_resource}'; this site has {known}")
         self._default_id = by_name[default_resource]
+
+    def attach(self, kind: str, resource: Resource) -> int:
+        """Make known the one resource of a kind that holds files of others. Return its id."""
+
+        def find(db: Reader) -> int | None:
+            found: int | None = db.scalar(select(resources.c.id).where(resources.c.kind == kind))
+            return found
+
+        def add(tx: Transaction) -> int:
+            if (found := find(tx)) is None:
+                found = tx.new_id()
+                tx.insert(resources, [{"id": found, "name": kind, "kind": kind, "location": ""}])
+            return found
+
+        with self.catalog.read() as db:
+            resource_id = find(db)
+        resource_id = resource_id or self.catalog.write(add)
+        self.names[resource_id], self.resources[resource_id] = kind, resource
+        return resource_id
 
     def locations(self, who: Identity) -> dict[str, str]:
         who.require_admin("list the resources")
@@ -110,7 +131,7 @@ class Storage:
 
     @reads
     def _load(self, db: Reader) -> None:
-        for row in db.rows(select(resources)):
+        for row in db.rows(select(resources).where(resources.c.kind == _VAULT)):
             self.names[row.id] = row.name
             root = self._home / row.location
             self.resources[row.id] = FilesystemResource(row.name, root, self._layout)
@@ -128,5 +149,5 @@ class Storage:
                     "the setting database_url"
                 )
             durability.sync_path(self._home)
-            row = {"id": tx.new_id(), "name": name, "kind": "filesystem", "location": location}
+            row = {"id": tx.new_id(), "name": name, "kind": _VAULT, "location": location}
             tx.insert(resources, [row])

@@ -17,6 +17,7 @@ from gridstore.resources.storage import Storage
 from gridstore.tables import nodes, principals
 from gridstore.tree import avus, lookup, permissions
 from gridstore.tree.model import Avu, Node, Version
+from gridstore.tree.version_view import VersionView
 
 
 @dataclass(frozen=True)
@@ -33,10 +34,19 @@ class Details:
 class Browsing:
     catalog: Catalog
     storage: Storage
+    view: VersionView
 
     @reads
     def find(self, db: Reader, who: Identity, path: str) -> Node:
-        return permissions.find(db, who, path)
+        try:
+            return permissions.find(db, who, path)
+        except NotFound:
+            if shown := self.view.find(db, who, paths.parse(path)):
+                return shown
+            raise
+
+    def is_in_view(self, node: Node) -> bool:
+        return node.is_pinned and self.view.covers(node.path)
 
     @reads
     def find_many(self, db: Reader, who: Identity, wanted: Iterable[str]) -> dict[str, Node]:
@@ -51,8 +61,10 @@ class Browsing:
         self, db: Reader, who: Identity, path: str, *, after: str, limit: int
     ) -> list[Node]:
         """The readable entries of a collection, by name, from the one that follows `after`."""
-        parent = permissions.find(db, who, path)
+        parent = self.find(who, path)
         paths.check_text(after, "the name")
+        if self.is_in_view(parent):
+            return self.view.children(db, who, parent, after, limit)
         query = lookup.NODES.where(
             nodes.c.parent_id == parent.id,
             nodes.c.name_key > paths.key(after),
@@ -69,7 +81,7 @@ class Browsing:
     @reads
     def details(self, db: Reader, who: Identity, path: str) -> Details:
         """Who else has access, and where the bytes lie, are not for passers-by."""
-        node = permissions.find(db, who, path)
+        node = self.find(who, path)
         is_insider = permissions.allows(db, who, node, Level.WRITE) or who.is_admin
         replicas = self.storage.replicas([node.content_id])[node.content_id]
         return Details(
@@ -86,18 +98,10 @@ class Browsing:
         self, db: Reader, who: Identity, path: str, number: int | None = None
     ) -> tuple[Node, StoredContent]:
         """A file as it was at one version; by default the current one."""
-        node = permissions.find_file(db, who, path)
+        node = permissions.require_file(self.find(who, path))
         if number is not None and number != node.version:
             history = {each.number: each for each in lookup.versions_of(db, [node.id])[node.id]}
             if number not in history:
                 raise NotFound(f"{node.path} has no version {number}")
-            old = history[number]
-            node = node._replace(
-                version=number,
-                modified=old.created,
-                content_id=old.content_id,
-                size=old.size,
-                sha256=old.sha256,
-                media_type=old.media_type,
-            )
+            node = node.at(history[number])
         return node, self.storage.content_of(db, node.id, node.version, node.path)

@@ -13,6 +13,8 @@ from gridstore.tree.model import Node
 class Change(Enum):
     CREATED = auto()
     OVERWRITTEN = auto()
+    # An earlier version may be the current one now.
+    VERSIONS_REMOVED = auto()
     # Its path changed: also by the move of an ancestor, and into or out of the trash.
     MOVED = auto()
     ACCESS_CHANGED = auto()
@@ -27,6 +29,11 @@ class Event:
     change: Change
     # A collection is announced before anything in it.
     nodes: Sequence[Node]
+    # For a move: the old and the new path of the top of what was moved.
+    route: tuple[str, str] = ("", "")
+
+    def former_path(self, node: Node) -> str:
+        return self.route[0] + node.path[len(self.route[1]) :]
 
 
 @dataclass
@@ -36,8 +43,13 @@ class Events:
     subscribers: list[Callable[[Transaction, Event], None]] = field(default_factory=list)
 
     def announce(
-        self, tx: Transaction, who: Identity, change: Change, nodes: Iterable[Node]
+        self,
+        tx: Transaction,
+        who: Identity,
+        change: Change,
+        nodes: Iterable[Node],
+        route: tuple[str, str] = ("", ""),
     ) -> None:
         for some in batched(nodes):
             for subscriber in self.subscribers:
-                subscriber(tx, Event(who, change, some))
+                subscriber(tx, Event(who, change, some, route))

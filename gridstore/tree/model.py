@@ -34,6 +34,17 @@ class Node(NamedTuple):
     def is_in_trash(self) -> bool:
         return not self.path.startswith("/")
 
+    def at(self, version: "Version") -> "Node":
+        """The file as it was at one of its versions."""
+        return self._replace(
+            version=version.number,
+            modified=version.created,
+            content_id=version.content_id,
+            size=version.size,
+            sha256=version.sha256,
+            media_type=version.media_type,
+        )
+
 
 class Version(NamedTuple):
     number: int
@@ -83,3 +94,5 @@ class TrashEntry:
     is_collection: bool
     remover: str
     removed: int
+    # Set in the answer to a removal that took only these versions, and left the file.
+    versions: tuple[int, ...] = ()

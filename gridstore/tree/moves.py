@@ -13,6 +13,7 @@ from gridstore.tables import nodes
 from gridstore.tree import lookup, permissions
 from gridstore.tree.additions import Additions, Content
 from gridstore.tree.avus import Avus
+from gridstore.tree.browsing import Browsing
 from gridstore.tree.events import Change, Events
 from gridstore.tree.model import Node
 
@@ -25,6 +26,7 @@ class Moves:
     events: Events
     avus: Avus
     limits: paths.PathLimits
+    browsing: Browsing
 
     @writes
     def move(
@@ -44,7 +46,9 @@ class Moves:
 
         With `replace`, a file at `target` gets the source's content as a new version.
         """
-        top = permissions.find(tx, who, source)
+        top = self.browsing.find(who, source)
+        if top.is_collection and self.browsing.is_in_view(top):
+            raise InvalidInput(f"{top.path} is a view: copy single versions from it")
         target = paths.parse(target, self.limits)
         if paths.is_within(target, top.path):
             raise InvalidInput(f"{top.path} cannot be copied into itself")
@@ -103,7 +107,7 @@ class Moves:
         if node.is_collection:
             self._rewrite_paths(tx, node.path, moved)
         for batch in lookup.subtree(tx, moved):
-            self.events.announce(tx, who, Change.MOVED, batch)
+            self.events.announce(tx, who, Change.MOVED, batch, (node.path, moved.path))
         return moved
 
     def _rewrite_paths(self, tx: Transaction, old_path: str, moved: Node) -> None:

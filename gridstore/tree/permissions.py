@@ -23,8 +23,11 @@ def find(db: Reader, who: Identity, path: str, level: Level = Level.READ) -> Nod
     return node
 
 
-def find_file(db: Reader, who: Identity, path: str) -> Node:
-    node = find(db, who, path)
+def find_file(db: Reader, who: Identity, path: str, level: Level = Level.READ) -> Node:
+    return require_file(find(db, who, path, level))
+
+
+def require_file(node: Node) -> Node:
     if node.is_collection:
         raise InvalidInput(f"{node.path} is a collection, not a file")
     return node

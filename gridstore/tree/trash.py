@@ -52,29 +52,23 @@ class Trash:
             select(nodes.c.id).where(nodes.c.parent_id == node.id).limit(1)
         ):
             raise Conflict(f"{node.path} is not empty; remove it recursively")
+        holder = self.open_entry(tx, who, node.path)
+        self.moves.reparent(tx, who, node, holder, node.name)
+        audit.record(tx, who, "remove", [(node.id, node.path)], f"trash entry {holder.id}")
+        return TrashEntry(holder.id, node.path, node.is_collection, who.name, tx.now)
+
+    def open_entry(self, tx: Transaction, who: Identity, original_path: str) -> Node:
+        """The collection for a new entry, in which the caller must put exactly one node."""
         entry_id, now = tx.new_id(), tx.now
         # No leading slash, so no path that a caller can give leads into it.
-        place = f"trash:{entry_id}"
+        place, sealed = f"trash:{entry_id}", acls.SEALED_ACL_ID
         holder = Node(
-            entry_id,
-            None,
-            place,
-            place,
-            True,
-            SYSTEM_ID,
-            acls.SEALED_ACL_ID,
-            False,
-            True,
-            now,
-            now,
-            1,
+            entry_id, None, place, place, True, SYSTEM_ID, sealed, False, True, now, now, 1
         )
         tx.insert(nodes, [node_row(holder)])
-        row = {"id": entry_id, "original_path": node.path, "remover_id": who.id, "removed": now}
+        row = {"id": entry_id, "original_path": original_path, "remover_id": who.id, "removed": now}
         tx.insert(trash, [row])
-        self.moves.reparent(tx, who, node, holder, node.name)
-        audit.record(tx, who, "remove", [(node.id, node.path)], f"trash entry {entry_id}")
-        return TrashEntry(entry_id, node.path, node.is_collection, who.name, now)
+        return holder
 
     @reads
     def entries(
@@ -112,8 +106,8 @@ class Trash:
                 raise who.refusal(f"destroy {entry.original_path}, not owning all of it")
             self.events.announce(tx, who, Change.DESTROYING, batch)
             folder_ids += [node.id for node in batch if node.is_collection]
-            _delete_nodes(tx, [node.id for node in batch if not node.is_collection])
-        _delete_nodes(tx, folder_ids[::-1])
+            delete_nodes(tx, [node.id for node in batch if not node.is_collection])
+        delete_nodes(tx, folder_ids[::-1])
         _drop_entry(tx, entry_id)
         audit.record(tx, who, "purge", [(top.id, entry.original_path)], f"trash entry {entry_id}")
 
@@ -121,14 +115,14 @@ class Trash:
         """Destroy files in the program's own stores, or its collections once they are empty."""
         doomed = lookup.by_ids(tx, node_ids)
         self.events.announce(tx, SYSTEM, Change.DESTROYING, doomed.values())
-        _delete_nodes(tx, list(doomed))
+        delete_nodes(tx, list(doomed))
 
     def drop_superseded(self, tx: Transaction, node_ids: Sequence[int]) -> None:
         """Keep only the current version of files that the program derives and can make again."""
         old = tx.rows_for(select(versions.c.content_id).where(_SUPERSEDED), node_ids)
         if old:
             tx.execute_for(versions.delete().where(_SUPERSEDED), node_ids)
-            _reclaim(tx, old)
+            reclaim(tx, old)
 
 
 def _entries_for(who: Identity) -> Select[Row]:
@@ -163,11 +157,12 @@ def _drop_entry(tx: Transaction, entry_id: int) -> None:
     tx.delete(nodes.c.id, [entry_id])
 
 
-def _delete_nodes(tx: Transaction, node_ids: Sequence[int]) -> None:
-    _reclaim(tx, tx.rows_for(_CONTENTS_OF, node_ids))
+def delete_nodes(tx: Transaction, node_ids: Sequence[int]) -> None:
+    reclaim(tx, tx.rows_for(_CONTENTS_OF, node_ids))
     for column in (avus.c.node_id, versions.c.node_id, nodes.c.id):
         tx.delete(column, node_ids)
 
 
-def _reclaim(tx: Transaction, rows: Sequence[Row]) -> None:
+def reclaim(tx: Transaction, rows: Sequence[Row]) -> None:
+    """Have the bytes of deleted versions deleted too, unless another version holds them."""
     outbox.enqueue(tx, RECLAIM_JOB, {row.content_id for row in rows}, _RECLAIM_DELAY_MS)

@@ -1,0 +1,1 @@
+"""Packages: files that a description makes into one object."""

@@ -1,0 +1,1 @@
+"""Bulk ingest: directories registered in place, archives, and transfers in parts."""
