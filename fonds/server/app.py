@@ -14,7 +14,7 @@ from fonds.settings import Settings
 from fonds.site import Site
 from gridstore.errors import FondsError, InvalidInput
 from gridstore.http import bodies
-from gridstore.http.callers import Callers
+from gridstore.http.callers import SENT_HOST, Callers
 from gridstore.http.statuses import as_plain_text
 
 
@@ -29,7 +29,7 @@ def api_only(site: Site, operator_secret: str) -> WSGIApplication:
 def whole_site(site: Site, operator_secret: str) -> WSGIApplication:
     # Imported here so that a command that runs in process does not pay for them.
     from fonds.web import pages
-    from gridstore.http import files
+    from gridstore.dav.protocol import routes as dav_routes
     from oai.pmh import routes as oai_routes
     from oai.pmh.provider import Provider
     from repo.rest import routes as fedora_routes
@@ -48,7 +48,7 @@ def whole_site(site: Site, operator_secret: str) -> WSGIApplication:
     )
     app.register_blueprint(sparql.blueprint(site.repository.resource_index, callers))
     app.register_blueprint(oai_routes.blueprint(provider, callers))
-    app.register_blueprint(files.blueprint(site.grid.browsing, callers))
+    app.register_blueprint(dav_routes.blueprint(site.dav, callers))
     app.register_blueprint(pages.blueprint(site, callers))
 
     @app.get("/healthz")
@@ -77,6 +77,7 @@ class Gate:
             # A proxy may pass the prefix on, or strip it.
             if f"{environ['PATH_INFO']}/".startswith(f"{base.path}/"):
                 environ["PATH_INFO"] = environ["PATH_INFO"].removeprefix(base.path) or "/"
+            environ[SENT_HOST] = environ.get("HTTP_HOST", "")
             environ.update(
                 {"SCRIPT_NAME": base.path, "HTTP_HOST": base.netloc, "wsgi.url_scheme": base.scheme}
             )

@@ -14,6 +14,8 @@ from gridstore.errors import PermissionDenied, SignInRequired
 SESSION_COOKIE = "fonds_session"
 # The key under which a request that the site makes to itself carries its caller.
 INTERNAL_CALLER = "fonds.caller"
+# The key for the Host header as it came, where the base URL has replaced it.
+SENT_HOST = "fonds.sent_host"
 CHALLENGE = {"WWW-Authenticate": 'Basic realm="fonds", charset="UTF-8"'}
 
 _SAFE_METHODS = ("GET", "HEAD")

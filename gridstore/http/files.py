@@ -1,12 +1,9 @@
-"""GET and HEAD of a file at /dav/<logical path>, the location that datastreams give."""
+"""GET and HEAD of a file of the grid, for WebDAV and the JSON API alike."""
 
-from flask import Blueprint, Response
+from flask import Response
 
 from gridstore.access.model import Identity
-from gridstore.errors import FondsError, NotFound
 from gridstore.http import downloads
-from gridstore.http.callers import Callers
-from gridstore.http.statuses import as_plain_text
 from gridstore.tree.browsing import Browsing
 
 
@@ -17,20 +14,3 @@ def send_file(browsing: Browsing, who: Identity, path: str, version: int | None 
             node.name, node.media_type, node.size, node.sha256, node.modified, content.chunks
         )
     )
-
-
-def blueprint(browsing: Browsing, callers: Callers) -> Blueprint:
-    routes = Blueprint("dav", __name__, url_prefix="/dav")
-    routes.register_error_handler(FondsError, as_plain_text)
-
-    @routes.get("/<path:path>")
-    def read(path: str) -> Response:
-        who = callers.identify()
-        try:
-            return send_file(browsing, who, f"/{path}")
-        except NotFound:
-            # The same challenge for what is private and what is not there.
-            who.require_signed_in(f"read /{path}")
-            raise
-
-    return routes

@@ -25,6 +25,6 @@ def status_of(error: errors.FondsError, statuses: Statuses = USUAL) -> int:
     return next((statuses[kind] for kind in type(error).__mro__ if kind in statuses), 500)
 
 
-def as_plain_text(error: errors.FondsError) -> Response:
-    status = status_of(error)
+def as_plain_text(error: errors.FondsError, statuses: Statuses = USUAL) -> Response:
+    status = status_of(error, statuses)
     return Response(f"{error}\n", status, CHALLENGE if status == 401 else {}, "text/plain")

@@ -93,6 +93,13 @@ class Additions:
     def file(self, parent: Node, name: str, content: Content) -> Node:
         return self._add(parent, name, content)
 
+    def twin(self, file: Node) -> Node:
+        """A new file where this one was, with its content, its owner and its rights."""
+        now = self._tx.now
+        node = file._replace(id=self._tx.new_id(), created=now, modified=now, revision=1, version=0)
+        self._created[node.id] = node
+        return node
+
     def version(self, node: Node, content: Content) -> Node:
         node = node._replace(
             version=node.version + 1,

@@ -1,0 +1,1 @@
+"""The adapter: WebDAV's requests and replies, on wsgidav."""
