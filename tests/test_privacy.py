@@ -3,6 +3,7 @@
 import pytest
 
 from fonds import Avu
+from tests.support.dav import LOCK_INFO, Mount
 from tests.support.sites import credentials
 
 OPEN = "/fonds/collections/open"
@@ -28,7 +29,13 @@ ROUTES = [
             "/fonds/home/ada",
             "/fonds/repository/objects",
         )
-        for route in ("/browse{}", "/api/v1/entries?path={}", "/api/v1/info?target={}")
+        for route in (
+            "/browse{}",
+            "/dav{}",
+            "/dav{}/_version_",
+            "/api/v1/entries?path={}",
+            "/api/v1/info?target={}",
+        )
     ),
     *(
         route.format(f"fonds:{number}")
@@ -97,3 +104,48 @@ def test_a_right_guess_gets_the_answer_of_a_wrong_one(populated, route):
         )
         assert right.status_code == wrong.status_code >= 401
         assert right.text.replace("secret.txt", "absent.txt") == wrong.text
+
+
+def test_no_webdav_listing_shows_it(populated):
+    ada = Mount(populated, "ada")
+    ada.annotate(f"{OPEN}/secret.txt", "secret")
+    ada.lock(f"{OPEN}/secret.txt")
+    folders = [
+        OPEN,
+        f"{OPEN}/_version_",
+        f"{OPEN}/secret-folder",
+        "/fonds/items",
+        "/fonds/home/ada",
+    ]
+
+    def revealing(user):
+        replies = {path: Mount(populated, user)("PROPFIND", path, Depth="1") for path in folders}
+        return [path for path, r in replies.items() if "secret" in r.text.replace(path, "")]
+
+    assert revealing("ada") == folders
+    assert revealing("ben") == revealing(None) == []
+
+
+def test_no_webdav_method_tells_a_right_guess_from_a_wrong_one(populated):
+    ada = Mount(populated, "ada")
+    token = ada.lock(f"{OPEN}/secret-folder")
+    ada.lock(f"{OPEN}/secret.txt")
+    bodies = {"LOCK": LOCK_INFO.format("shared"), "PROPPATCH": '<propertyupdate xmlns="DAV:"/>'}
+    methods = populated.web.options("/dav").headers["Allow"].replace("HEAD, ", "").split(", ")
+
+    def answers(mount, path):
+        headers = {"Destination": "/dav/fonds/home/ben/taken", "Depth": "0", "Lock_Token": token}
+        visible = f"{OPEN}/visible.txt"
+        replies = [mount(method, path, None, bodies.get(method), **headers) for method in methods]
+        replies += [
+            mount.copy(visible, path, None, Overwrite="F"),
+            mount("GET", visible, If=f"</dav{path}> ({token})"),
+            mount("DELETE", path, If_Match="*"),
+        ]
+        return [(reply.status_code, reply.text.replace("secret", "absent")) for reply in replies]
+
+    for mount in (Mount(populated), Mount(populated, "ben")):
+        for path in (f"{OPEN}/{{}}.txt", f"{OPEN}/{{}}-folder", f"{OPEN}/{{}}-folder/{{}}.txt"):
+            right, wrong = (answers(mount, path.replace("{}", n)) for n in ("secret", "absent"))
+            assert right == wrong
+            assert all(status >= 400 for status, _ in right[1:])

@@ -105,11 +105,9 @@ class Saves:
         """Removing the old file, when a new one has just taken its name, also ends a save."""
         if self.discard_stand_in(tx, who, node):
             return
-        for step in self.steps.of(tx, who, Step.LEFT, node, tx.now):
-            successor = lookup.by_path(tx, step.path_key)
-            if successor and successor.id != node.id and self._is_new(tx, who, successor, tx.now):
-                self._succeed(tx, who, node, successor)
-                return
+        if successor := self._successor(tx, who, node):
+            self._succeed(tx, who, node, successor)
+            return
         entry = self.grid.history.remove(who, node.path, recursive=True)
         if entry.versions:
             uncovered = lookup.by_ids(tx, [node.id])[node.id]
@@ -167,6 +165,19 @@ class Saves:
         self.steps.forget(tx, document)
         self.steps.note(tx, who, Step.STOOD_IN, stand_in, other_id=document.id)
         return returned
+
+    def _successor(self, tx: Transaction, who: Identity, document: Node) -> Node | None:
+        """The caller's new file at the name that the document has just left."""
+        for step in self.steps.of(tx, who, Step.LEFT, document, tx.now):
+            file = None if _is_temporary(step.path_key) else lookup.by_path(tx, step.path_key)
+            if (
+                file
+                and file.id != document.id
+                and self._is_new(tx, who, file, tx.now)
+                and all(lock.user_id == who.id for lock in locks.covering(tx, file.path))
+            ):
+                return file
+        return None
 
     def _succeed(self, tx: Transaction, who: Identity, document: Node, successor: Node) -> None:
         with locks.kept_at(tx, successor.path):

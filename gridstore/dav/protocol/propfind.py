@@ -11,7 +11,7 @@ from gridstore import timestamps
 from gridstore.batching import batched
 from gridstore.dav.model import AVU_NAMESPACE, OWN_NAMESPACE, Entry, Lock
 from gridstore.dav.protocol.exchange import Exchange
-from gridstore.errors import InvalidInput
+from gridstore.errors import InvalidInput, TooLarge
 from gridstore.tree.model import Avu
 from schemas import xml
 
@@ -19,6 +19,8 @@ from schemas import xml
 NAMESPACES = f'xmlns:D="DAV:" xmlns:F="{OWN_NAMESPACE}" xmlns:A="{AVU_NAMESPACE}"'
 
 _AVU = f"{{{AVU_NAMESPACE}}}"
+# Each name is answered for each member, so a long question would make a vast answer.
+_LONGEST_QUESTION = 16_384
 _NOT_PLAIN = re.compile(r"_(?=x)|^[^A-Za-z_]|[^A-Za-z0-9._-]")
 _SUPPORTED_LOCKS = "".join(
     f"<D:lockentry><D:lockscope><D:{scope}/></D:lockscope>"
@@ -46,6 +48,8 @@ def parse(root: xml.Element | None) -> Question:
     if root.tag != "{DAV:}propfind" or len(kinds) != 1:
         raise InvalidInput("the body must be a DAV: propfind with one of prop, allprop, propname")
     names = parts.get("{DAV:}prop") or parts.get("{DAV:}include") or []
+    if sum(map(len, names)) > _LONGEST_QUESTION:
+        raise TooLarge(f"the properties' names are longer than {_LONGEST_QUESTION} characters")
     return Question(list(dict.fromkeys(names)), kinds != ["prop"], kinds != ["propname"])
 
 
