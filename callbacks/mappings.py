@@ -1,76 +1,128 @@
-"""Mappings: what each file and directory of the grid becomes in the repository."""
+"""Mappings: which type of object each tree of the grid becomes, and how it keeps versions."""
 
-import fnmatch
-import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import NamedTuple
 
 from sqlalchemy import select
 
 from callbacks.tables import mappings
-from gridstore import paths
+from gridstore import audit, paths
+from gridstore.access import acls
+from gridstore.access.model import Identity
+from gridstore.catalog.database import Catalog, reads, writes
+from gridstore.catalog.prepared import Prepared
 from gridstore.catalog.transaction import Reader, Transaction
-from gridstore.tree.model import Node
+from gridstore.errors import AlreadyExists, FondsError, InvalidInput, NotFound
+from gridstore.tree import lookup
+from gridstore.tree.history import Policies, VersionPolicy
+from gridstore.tree.uploads import Uploads
 from gridstore.tree.zone import Zone
 
 
 class ObjectType(StrEnum):
     RECURSIVE = "recursive"
     SINGLE = "single"
-
-
-class Role(NamedTuple):
-    is_object: bool = False
-    # For an object: the directory whose object it is a member of.
-    member_of: int | None = None
-    # For a file: the node whose object has it as a datastream.
-    holder: int | None = None
-
-
-UNMAPPED = Role()
-
-_ALL = select(mappings).order_by(mappings.c.path_key.desc())
+    MULTI = "multi"
+    NONE = "none"
 
 
 @dataclass(frozen=True)
-class Mappings:
-    # By path key, a longer path before any that it lies in.
-    types: dict[str, ObjectType]
-    litter: re.Pattern[str]
-
-    def role_of(self, node: Node) -> Role:
-        path = paths.key(node.path)
-        for root, object_type in self.types.items():
-            if path == root:
-                break
-            if path.startswith(f"{root}/"):
-                return self._role(node, object_type, path[len(root) + 1 :].split("/"))
-        return UNMAPPED
-
-    def _role(self, node: Node, object_type: ObjectType, names: list[str]) -> Role:
-        if any(map(self.litter.match, names)):
-            return UNMAPPED
-        # The mapped collection is shared by all users, so it is no object itself.
-        parent = node.parent_id if object_type == ObjectType.RECURSIVE and len(names) > 1 else None
-        if node.is_collection:
-            return Role(True, member_of=parent) if object_type == ObjectType.RECURSIVE else UNMAPPED
-        return Role(holder=parent) if parent else Role(True, holder=node.id)
+class Mapping:
+    path: str
+    type: ObjectType
+    versions: VersionPolicy = field(default_factory=VersionPolicy)
 
 
-def litter_pattern(globs: Sequence[str]) -> re.Pattern[str]:
-    return re.compile("|".join(map(fnmatch.translate, globs)) or "(?!)", re.IGNORECASE)
+_ALL = Prepared(select(mappings).order_by(mappings.c.path_key.desc()))
+_DEFAULTS = {
+    "collections": ObjectType.RECURSIVE,
+    "items": ObjectType.SINGLE,
+    "packages": ObjectType.MULTI,
+}
 
 
-def load(db: Reader, litter: re.Pattern[str]) -> Mappings:
-    return Mappings({row.path_key: ObjectType(row.type) for row in db.rows(_ALL)}, litter)
+def load(db: Reader) -> list[Mapping]:
+    """A longer path comes before any that it lies in. Paths are keys."""
+    return [
+        Mapping(path, ObjectType(kind), VersionPolicy(*options))
+        for path, kind, *options in db.rows(_ALL)
+    ]
+
+
+def governing(every: list[Mapping], path_key: str) -> Mapping | None:
+    """A mapped collection is shared by all its users, and so is under no mapping itself."""
+    for each in every:
+        if path_key == each.path:
+            break
+        if path_key.startswith(f"{each.path}/"):
+            return each
+    return None
+
+
+def version_policies(db: Reader) -> Policies:
+    return {each.path: each.versions for each in load(db)}
 
 
 def create_defaults(tx: Transaction, zone: Zone) -> None:
-    defaults = {"collections": ObjectType.RECURSIVE, "items": ObjectType.SINGLE}
-    rows = [
-        {"path_key": paths.key(zone.add_shared(tx, name)), "type": object_type.value}
-        for name, object_type in defaults.items()
-    ]
-    tx.insert(mappings, rows)
+    for name, object_type in _DEFAULTS.items():
+        _insert(tx, Mapping(zone.add_shared(tx, name), object_type))
+
+
+@dataclass
+class Mappings:
+    """A change applies to what is written from then on. A registration applies it to the rest."""
+
+    catalog: Catalog
+    uploads: Uploads
+
+    @reads
+    def all(self, db: Reader, who: Identity) -> list[Mapping]:
+        who.require_admin("list the mappings")
+        return load(db)[::-1]
+
+    @writes
+    def add(
+        self, tx: Transaction, who: Identity, wanted: list[Mapping], *, replace: bool = False
+    ) -> None:
+        """A missing collection is made."""
+        who.require_admin("change the mappings")
+        for each in wanted:
+            path = paths.parse(each.path)
+            existing = lookup.by_path(tx, path)
+            if path.count("/") < 2 or (existing and existing.acl_id == acls.SEALED_ACL_ID):
+                raise InvalidInput(f"{path} cannot be mapped: it holds the site's own stores")
+            [made] = self.uploads.make_collections(who, [path])
+            if isinstance(made, FondsError):
+                raise made
+            if _delete(tx, path) and not replace:
+                raise AlreadyExists(f"{path} is mapped already: replace the mapping to change it")
+            _insert(tx, each)
+            audit.record(tx, who, "add-mapping", [(made.node.id, path)], _described(each))
+
+    @writes
+    def remove(self, tx: Transaction, who: Identity, path: str) -> None:
+        who.require_admin("change the mappings")
+        if not _delete(tx, path):
+            raise NotFound(f"there is no mapping for {path}")
+        node = lookup.by_path(tx, paths.parse(path))
+        audit.record(tx, who, "remove-mapping", [(node.id if node else 0, path)])
+
+
+def _insert(tx: Transaction, mapping: Mapping) -> None:
+    row = {
+        "path_key": paths.key(paths.parse(mapping.path)),
+        "type": mapping.type.value,
+        "most_versions": mapping.versions.most,
+        "version_days": mapping.versions.days,
+        "removal_uncovers_previous": mapping.versions.removal_uncovers_previous,
+    }
+    tx.insert(mappings, [row])
+
+
+def _delete(tx: Transaction, path: str) -> int:
+    return tx.execute(mappings.delete().where(mappings.c.path_key == paths.key(paths.parse(path))))
+
+
+def _described(mapping: Mapping) -> str:
+    options = (f"{name}={value}" for name, value in vars(mapping.versions).items() if value)
+    return " ".join([mapping.type, *options])

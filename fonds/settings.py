@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, get_origin
 import msgspec
 from msgspec import Meta
 
+from callbacks.descriptions.names import METS_NAMES, ORE_NAMES
 from fonds.home import Home
 from gridstore.errors import InvalidInput
 
@@ -51,11 +52,30 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     upload_minutes: Amount = 60
     unmapped_names: tuple[str, ...] = (".DS_Store", "._*", "Thumbs.db", "~$*")
 
+    bag_names: tuple[str, ...] = ("bagit.txt", "manifest-md5.txt", "manifest-sha*.txt")
+    mets_names: tuple[str, ...] = METS_NAMES
+    ore_names: tuple[str, ...] = ORE_NAMES
+    archive_names: tuple[str, ...] = (
+        "*.zip",
+        "*.tar",
+        "*.tgz",
+        "*.tar.gz",
+        "*.tar.bz2",
+        "*.tar.xz",
+    )
+
+    repository_url: BaseUrl = ""
+    grid_url: BaseUrl = ""
+    grid_dav_url: BaseUrl = ""
+    peer_secret: Annotated[str, Meta(min_length=16)] = ""
+    peer_seconds: Amount = 120
+
     max_name_characters: Annotated[int, Meta(ge=100, le=255)] = 255
     max_path_bytes: Annotated[int, Meta(ge=512, le=2600)] = 2048
     max_depth: Annotated[int, Meta(ge=8)] = 100
     max_xml_bytes: Count = 16 << 20
     max_object_xml_bytes: Count = 256 << 20
+    max_description_bytes: Count = 256 << 20
     max_zip_expansion: Count = 200
     max_unpacked_bytes: Count = 1 << 40
     max_unpacked_files: Count = 1_000_000
@@ -73,6 +93,19 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     max_text_characters: Count = 2_000_000
     max_extraction_seconds: Amount = 60
     max_extraction_bytes: Count = 1 << 30
+
+    def __post_init__(self) -> None:
+        if self.repository_url and self.grid_url:
+            raise InvalidInput("set repository_url on the grid and grid_url on the repository only")
+        if (self.repository_url or self.grid_url) and not self.peer_secret:
+            raise InvalidInput("two servers need the setting peer_secret, the same on both")
+
+    @property
+    def dav_of_grid(self) -> str:
+        """On a repository-only site; else empty."""
+        return self.grid_url and (self.grid_dav_url or f"{self.grid_url.rstrip('/')}/dav").rstrip(
+            "/"
+        )
 
 
 def load(home: Home) -> Settings:

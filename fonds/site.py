@@ -9,10 +9,8 @@ import callbacks.tables
 import gridstore.dav.tables
 import gridstore.tables
 import repo.tables
-from callbacks import mappings
-from callbacks.callback import Callback
-from callbacks.drift import Drift
-from callbacks.forward import LocalForward
+from callbacks.coupling import Coupling, CouplingOptions
+from callbacks.packages.model import Names
 from fonds.home import Home
 from fonds.settings import Settings
 from gridstore.access.model import SYSTEM, Identity
@@ -28,7 +26,7 @@ from gridstore.jobs.leases import Leases
 from gridstore.jobs.worker import Worker
 from gridstore.paths import PathLimits
 from gridstore.resources.durability import write_private_file
-from repo import identifiers, namespaces
+from repo import namespaces
 from repo.formats.reading import DraftReader
 from repo.repository import Description, Repository, RepositoryOptions
 from repo.search.extraction import ExtractionLimits
@@ -68,27 +66,24 @@ class Site:
     def close(self) -> None:
         self.catalog.close()
 
-    def check(self, who: Identity, *, read_bytes: bool = True) -> Iterator[Observation]:
-        """Compare vaults, catalog, objects and index. Work that is still queued is no fault."""
+    def check(
+        self, who: Identity, *, read_bytes: bool = True, repair: bool = False
+    ) -> Iterator[Observation]:
+        """Compare vaults, catalog, objects and index. Work that is still queued is no fault.
+
+        A repair makes the repository follow the grid, and never changes a file.
+        """
         who.require_admin("check the site")
         return chain(
             self.grid.vaults.check(read_bytes=read_bytes),
-            self.drift.check(),
-            self.repository.stored_foxml.check(),
-            self.repository.indexing.check(),
+            self.coupling.check(who if repair else None),
+            self.repository.stored_foxml.check(mend=repair),
+            self.repository.indexing.check(mend=repair),
         )
 
     def _assemble(self) -> None:
         home, settings = self.home, self.settings
         self.grid = grid = Grid(self.catalog, _grid_options(home, settings))
-        self.repository = repository = Repository(
-            grid, LocalForward(grid), _repository_options(home, settings)
-        )
-        litter = mappings.litter_pattern(settings.unmapped_names)
-        self.drift = Drift(self.catalog, litter)
-        callback = Callback(repository.counterparts, repository.linked_files, grid.avus, litter)
-        grid.avus.reserved.update(identifiers.LINK_ATTRIBUTES)
-        grid.events.subscribers += [callback.on_grid_event, repository.indexing.on_grid_event]
         self.dav = Dav(
             grid,
             DavOptions(
@@ -96,13 +91,20 @@ class Site:
             ),
         )
         self.bulk = Bulk(grid, _bulk_options(home, settings))
-        handlers = [*repository.job_handlers, *grid.job_handlers]
-        chores = [*grid.chores, *self.dav.chores, *self.bulk.chores]
+        self.coupling = coupling = Coupling(grid, self.bulk.archives, _coupling_options(settings))
+        self.repository = repository = Repository(
+            grid, coupling.forward, _repository_options(home, settings)
+        )
+        coupling.join(repository)
+        grid.events.subscribers.append(repository.indexing.on_grid_event)
+        handlers = [*coupling.job_handlers, *repository.job_handlers, *grid.job_handlers]
+        chores = [*grid.chores, *self.dav.chores, *self.bulk.chores, *coupling.chores]
         self.worker = Worker(grid.outbox, Leases(self.catalog), handlers, chores)
 
     def _prepare(self) -> None:
         with self.catalog.read() as db:
             is_new = not self.grid.zone.exists(db)
+            self.coupling.require_same_role(db)
         if is_new:
             self.catalog.write(self._found)
         elif self.settings.admin_password and self.home.password_file.exists():
@@ -115,7 +117,7 @@ class Site:
             return
         self.grid.zone.create(tx)
         self.repository.create(tx)
-        mappings.create_defaults(tx, self.grid.zone)
+        self.coupling.create(tx)
         password = self.settings.admin_password
         if not password:
             password = secrets.token_urlsafe(15)
@@ -165,6 +167,26 @@ def _bulk_options(home: Home, settings: Settings) -> BulkOptions:
     )
 
 
+def _coupling_options(settings: Settings) -> CouplingOptions:
+    return CouplingOptions(
+        litter=settings.unmapped_names,
+        names=Names(
+            settings.bag_names, settings.mets_names, settings.ore_names, settings.archive_names
+        ),
+        largest_description=settings.max_description_bytes,
+        fetching=_fetch_guard(settings),
+        repository_url=settings.repository_url.rstrip("/"),
+        grid_url=settings.grid_url.rstrip("/"),
+        grid_dav_url=settings.dav_of_grid,
+        peer_secret=settings.peer_secret,
+        peer_seconds=settings.peer_seconds,
+    )
+
+
+def _fetch_guard(settings: Settings) -> FetchGuard:
+    return FetchGuard(settings.fetch_allow, settings.max_fetch_seconds, settings.max_fetch_bytes)
+
+
 def _repository_options(home: Home, settings: Settings) -> RepositoryOptions:
     return RepositoryOptions(
         index_folder=home.index_folder,
@@ -177,9 +199,7 @@ def _repository_options(home: Home, settings: Settings) -> RepositoryOptions:
         query_rows=settings.max_query_rows,
         upload_seconds=settings.upload_minutes * 60,
         documents=DraftReader(settings.max_object_xml_bytes, settings.max_zip_expansion),
-        fetching=FetchGuard(
-            settings.fetch_allow, settings.max_fetch_seconds, settings.max_fetch_bytes
-        ),
+        fetching=_fetch_guard(settings),
         xml_limit=settings.max_xml_bytes,
         search_depth=settings.max_search_depth,
         extraction=ExtractionLimits(

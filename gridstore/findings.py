@@ -9,6 +9,9 @@ class Finding:
     message: str
     is_problem: bool = True
 
+    def mended(self) -> "Finding":
+        return Finding(self.subject, f"{self.message} (mended)", is_problem=False)
+
 
 @dataclass(frozen=True)
 class Checked:

@@ -36,6 +36,8 @@ principals = Table(
     Column("is_group", Boolean, nullable=False),
     Column("is_admin", Boolean, nullable=False),
     Column("is_disabled", Boolean, nullable=False),
+    # A name that only the grid on another server has given.
+    Column("is_placeholder", Boolean, nullable=False),
     Column("password_hash", Text),
 )
 

@@ -59,8 +59,11 @@ def parse_dsid(text: str) -> str:
     return dsid
 
 
-def dsids_for(file_name: str) -> Iterator[str]:
-    """The ids that a file can have, best first. The first that is free in its object is its id."""
+def dsids_for(file_name: str, place: str = "") -> Iterator[str]:
+    """The ids that a file can have, best first. The first that is free in its object is its id.
+
+    A package can have a thousand files of one name, which their places in it tell apart.
+    """
     name = paths.key(file_name)
     if name not in SYSTEM_DATASTREAMS and is_dsid(name):
         yield name
@@ -69,7 +72,7 @@ def dsids_for(file_name: str) -> Iterator[str]:
     if not stem[:1].isalpha():
         stem = f"_{stem.lstrip('_')}"
     for attempt in count():
-        yield f"{stem}-{_fingerprint(f'{name}/{attempt}')}{extension}"
+        yield f"{stem}-{_fingerprint(f'{paths.key(place) or name}/{attempt}')}{extension}"
 
 
 def version_id(dsid: str, number: int) -> str:

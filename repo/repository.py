@@ -23,6 +23,7 @@ from repo.models.validation import Validator
 from repo.objects.counterparts import Counterparts
 from repo.objects.datastreams import Datastreams
 from repo.objects.field_search import FieldSearch
+from repo.objects.file_changes import FileChanges
 from repo.objects.forward import Forward
 from repo.objects.harvest import Harvest
 from repo.objects.ingest import Ingest
@@ -90,7 +91,9 @@ class Repository:
             catalog, intake, options.documents, guard, namespace, options.publishes
         )
         self.objects = Objects(catalog, stores, forward, guard, namespace)
-        self.datastreams = Datastreams(catalog, stores, reading, intake, guard)
+        self.datastreams = Datastreams(
+            catalog, stores, reading, intake, FileChanges(catalog, forward, intake), guard
+        )
         self.purging = DatastreamPurging(catalog, stores, reading, forward, guard)
         self.relationships = Relationships(catalog, self.datastreams, guard)
         self.exports = Exports(catalog, reading, guard)
@@ -101,7 +104,7 @@ class Repository:
         self.disseminations = Disseminations(catalog, reading, guard)
         self.transforms = Transforms(urls, options.extraction)
 
-        self.counterparts = Counterparts(catalog, stores, namespace)
+        self.counterparts = Counterparts(catalog, stores, reading, namespace)
         self.linked_files = LinkedFiles(catalog, stores)
         self.links = Links(catalog)
 
@@ -117,7 +120,7 @@ class Repository:
         self.job_handlers = [
             *self.indexing.job_handlers,
             Handler(jobs.WRITE_FOXML, self.stored_foxml.write_behind),
-            Handler(jobs.SEND_MESSAGES, self.broker.send_waiting),
+            Handler(jobs.SEND_MESSAGES, self.broker.send_waiting, waits_on_others=True),
         ]
 
     def create(self, tx: Transaction) -> None:

@@ -61,6 +61,9 @@ datastreams = Table(
     Column("state", Text, nullable=False),
     Column("is_versionable", Boolean, nullable=False),
     Column("node_id", ForeignKey(nodes.c.id), unique=True),
+    # What the grid last said: the file's path, and its place in a package's reading order.
+    Column("source_path", Text),
+    Column("position", Integer),
     Column("latest", Integer, nullable=False),
     UniqueConstraint("object_id", "dsid"),
 )
@@ -84,6 +87,16 @@ datastream_versions = Table(
     Column("file_id", Long),
     Column("file_version", Integer),
     Column("xml", LargeBinary),
+)
+
+# What was last taken from a package's description.
+descriptions = Table(
+    "descriptions",
+    metadata,
+    Column("object_id", ForeignKey("objects.id"), primary_key=True),
+    Column("fingerprint", Text, nullable=False),  # of the DC record
+    Column("title", Text),
+    Column("referenced", Text, nullable=False),  # JSON
 )
 
 audit_records = Table(

@@ -1,11 +1,12 @@
 """The WSGI application: every protocol on one port."""
 
 from collections.abc import Iterable
-from urllib.parse import unquote_to_bytes, urlsplit
+from urllib.parse import quote, unquote_to_bytes, urlsplit
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
-from flask import Flask, Response, request
+from flask import Flask, Response, redirect, request
 from werkzeug.exceptions import HTTPException
+from werkzeug.wrappers import Response as AnyResponse
 
 from fonds.api import routes as api_routes
 from fonds.api.routing import as_json
@@ -28,28 +29,27 @@ def api_only(site: Site, operator_secret: str) -> WSGIApplication:
 
 def whole_site(site: Site, operator_secret: str) -> WSGIApplication:
     # Imported here so that a command that runs in process does not pay for them.
+    from callbacks.soap import routes as callback_routes
     from fonds.web import pages
     from gridstore.dav.protocol import routes as dav_routes
-    from oai.pmh import routes as oai_routes
-    from oai.pmh.provider import Provider
-    from repo.rest import routes as fedora_routes
-    from repo.rest import sparql
-    from repo.rest.own_addresses import OwnAddresses
-    from repo.soap import routes as soap_routes
 
-    app = _bare_app()
+    app, settings, coupling = _bare_app(), site.settings, site.coupling
     callers = Callers(site.grid.sign_in, operator_secret)
-    site.repository.urls.read_own = OwnAddresses(site.repository.transforms).read
-    provider = Provider(site.repository.harvest, site.about, site.settings.oai_page_size)
     app.register_blueprint(api_routes.blueprint(site, callers, has_worker=True))
-    app.register_blueprint(fedora_routes.blueprint(site.repository, callers, site.about))
-    app.register_blueprint(
-        soap_routes.blueprint(site.repository, callers, site.about, site.settings.max_soap_bytes)
-    )
-    app.register_blueprint(sparql.blueprint(site.repository.resource_index, callers))
-    app.register_blueprint(oai_routes.blueprint(provider, callers))
-    app.register_blueprint(dav_routes.blueprint(site.dav, callers))
     app.register_blueprint(pages.blueprint(site, callers))
+    app.register_blueprint(
+        callback_routes.blueprint(
+            coupling.receiving, coupling.obeying, settings.peer_secret, settings.max_soap_bytes
+        )
+    )
+    if settings.repository_url:
+        _refer(app, dict.fromkeys(["fedora", "oai", "sparql"], settings.repository_url))
+    else:
+        _serve_repository(app, site, callers)
+    if settings.grid_url:
+        _refer(app, dict.fromkeys(["dav", "browse"], settings.grid_url))
+    else:
+        app.register_blueprint(dav_routes.blueprint(site.dav, callers))
 
     @app.get("/healthz")
     def health() -> Response:
@@ -58,6 +58,37 @@ def whole_site(site: Site, operator_secret: str) -> WSGIApplication:
         return Response("ok\n", mimetype="text/plain")
 
     return Gate(app, site.settings)
+
+
+def _serve_repository(app: Flask, site: Site, callers: Callers) -> None:
+    from oai.pmh import routes as oai_routes
+    from oai.pmh.provider import Provider
+    from repo.rest import exchange, sparql
+    from repo.rest import routes as fedora_routes
+    from repo.rest.own_addresses import OwnAddresses
+    from repo.soap import routes as soap_routes
+
+    repository, about, settings = site.repository, site.about, site.settings
+    repository.urls.read_own = OwnAddresses(repository.transforms).read
+    provider = Provider(repository.harvest, about, settings.oai_page_size)
+    app.config[exchange.GRID_DAV_URL] = settings.dav_of_grid
+    app.register_blueprint(fedora_routes.blueprint(repository, callers, about))
+    app.register_blueprint(
+        soap_routes.blueprint(repository, callers, about, settings.max_soap_bytes)
+    )
+    app.register_blueprint(sparql.blueprint(repository.resource_index, callers))
+    app.register_blueprint(oai_routes.blueprint(provider, callers))
+
+
+def _refer(app: Flask, servers: dict[str, str]) -> None:
+    """Send what belongs to the other of two servers there, by the first part of the path."""
+
+    @app.before_request
+    def refer() -> AnyResponse | None:
+        if (server := servers.get(request.path.split("/")[1])) is None:
+            return None
+        query = f"?{request.query_string.decode()}" if request.query_string else ""
+        return redirect(f"{server.rstrip('/')}{quote(request.path)}{query}", 307)
 
 
 class Gate:

@@ -4,6 +4,7 @@ import logging
 import os
 import signal
 import sys
+import threading
 import time
 from pathlib import Path
 
@@ -27,14 +28,23 @@ def log_to_stderr() -> None:
 def run(home: Home, server_pid: int) -> None:
     os.nice(10)  # requests come first
     with Site(home, settings.load(home)) as site:
-        while os.getppid() == server_pid:
-            try:
+        threading.Thread(target=_work, args=(site, server_pid, True), daemon=True).start()
+        _work(site, server_pid, False)
+
+
+def _work(site: Site, server_pid: int, waits_on_others: bool) -> None:
+    while os.getppid() == server_pid:
+        try:
+            if not waits_on_others:
                 site.worker.do_chores()
-                if not site.worker.work_once():
-                    time.sleep(_IDLE_SECONDS)
-            except Unavailable as error:
-                log.error("background work must wait: %s", error)
-                time.sleep(_OUTAGE_SECONDS)
+            if not site.worker.work_once(lambda each: each.waits_on_others == waits_on_others):
+                time.sleep(_IDLE_SECONDS)
+        except Unavailable as error:
+            log.error("background work must wait: %s", error)
+            time.sleep(_OUTAGE_SECONDS)
+        except Exception:
+            log.exception("the background worker failed")
+            os._exit(1)  # from either thread; the server starts another
 
 
 if __name__ == "__main__":

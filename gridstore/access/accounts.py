@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from sqlalchemy import bindparam, func, select
@@ -11,13 +11,18 @@ from gridstore import audit
 from gridstore.access import passwords
 from gridstore.access.model import SIGNED_IN_GROUP_ID, SYSTEM_ID, Group, Identity, User
 from gridstore.catalog.database import Catalog, reads, writes
-from gridstore.catalog.transaction import Reader, Row, Transaction
+from gridstore.catalog.transaction import KEYS, Reader, Row, Transaction
 from gridstore.errors import AlreadyExists, Conflict, InvalidInput, NotFound
 from gridstore.tables import memberships, principals, tokens
 
 _NAME = re.compile(r"\w[\w.@-]{0,62}")
 _BY_NAME = select(principals).where(principals.c.name == bindparam("name"))
-_ACCOUNTS = select(principals).where(principals.c.id > SYSTEM_ID).order_by(principals.c.name)
+_NAMES = select(principals.c.id, principals.c.name).where(principals.c.id.in_(KEYS))
+_ACCOUNTS = (
+    select(principals)
+    .where(principals.c.id > SYSTEM_ID, ~principals.c.is_placeholder)
+    .order_by(principals.c.name)
+)
 _ACTIVE_ADMINS = select(func.count()).where(
     principals.c.id > SYSTEM_ID, principals.c.is_admin, ~principals.c.is_disabled
 )
@@ -28,6 +33,23 @@ def principal_id(db: Reader, name: str) -> int:
     if row is None or row.id == SYSTEM_ID:
         raise NotFound(f"there is no user or group '{name}'")
     return int(row.id)
+
+
+def names_of(db: Reader, ids: Iterable[int]) -> dict[int, str]:
+    return {row.id: row.name for row in db.rows_for(_NAMES, ids)}
+
+
+def stand_in_for(tx: Transaction, name: str, *, is_group: bool) -> int | None:
+    """The id for a user or group of another site. None if the name is of the other kind here.
+
+    An unknown name gets a placeholder, which nobody can sign in as until it is added.
+    """
+    row = tx.row(_BY_NAME, name=_check_name(name))
+    if row is not None:
+        return int(row.id) if row.is_group == is_group else None
+    placeholder = principal_row(new_id := tx.new_id(), name, group=is_group)
+    tx.insert(principals, [placeholder | {"is_placeholder": True}])
+    return new_id
 
 
 def group_names(db: Reader, who: Identity) -> list[str]:
@@ -46,6 +68,7 @@ def principal_row(
         "is_group": group,
         "is_admin": admin,
         "is_disabled": False,
+        "is_placeholder": False,
         "password_hash": hashed,
     }
 
@@ -62,8 +85,8 @@ class Accounts:
         hashed = None if password is None else passwords.hash_password(password)
 
         def add(tx: Transaction) -> None:
-            row = principal_row(user_id := tx.new_id(), name, admin=is_admin, hashed=hashed)
-            _insert(tx, name, row)
+            row = principal_row(tx.new_id(), name, admin=is_admin, hashed=hashed)
+            user_id = _insert(tx, name, row)
             self.make_home(tx, user_id, name)
             audit.record(tx, who, "add-user", [(user_id, name)], "admin" if is_admin else "")
 
@@ -96,7 +119,7 @@ class Accounts:
     @writes
     def add_group(self, tx: Transaction, who: Identity, name: str) -> None:
         who.require_admin("add groups")
-        _insert(tx, name, principal_row(group_id := tx.new_id(), name, group=True))
+        group_id = _insert(tx, name, principal_row(tx.new_id(), name, group=True))
         audit.record(tx, who, "add-group", [(group_id, name)])
 
     @writes
@@ -130,21 +153,31 @@ class Accounts:
         return [Group(row.name, tuple(members[row.id])) for row in rows]
 
 
-def _insert(tx: Transaction, name: str, row: dict[str, object]) -> None:
+def _check_name(name: str) -> str:
     if not _NAME.fullmatch(name):
         raise InvalidInput(
             f"{name!r} is not a valid name: use up to 63 letters, digits and . @ _ -"
         )
-    if tx.row(_BY_NAME, name=name):
+    return name
+
+
+def _insert(tx: Transaction, name: str, row: dict[str, object]) -> int:
+    """Return the id, which is a placeholder's if there was one."""
+    existing = tx.row(_BY_NAME, name=_check_name(name))
+    if existing is None:
+        tx.insert(principals, [row])
+    elif existing.is_placeholder and existing.is_group == row["is_group"]:
+        tx.execute(principals.update().filter_by(id=existing.id).values(row | {"id": existing.id}))
+    else:
         raise AlreadyExists(f"there is already a user or group '{name}'")
-    tx.insert(principals, [row])
+    return principal_id(tx, name)
 
 
 def _account(db: Reader, name: str, *, is_group: bool) -> Row:
     row = db.row(_BY_NAME, name=name) if _NAME.fullmatch(name) else None
     if row is not None and row.id == SIGNED_IN_GROUP_ID:
         raise InvalidInput(f"'{name}' is the built-in group of all signed-in users")
-    if row is None or row.id <= SYSTEM_ID or row.is_group != is_group:
+    if row is None or row.id <= SYSTEM_ID or row.is_group != is_group or row.is_placeholder:
         raise NotFound(f"there is no {'group' if is_group else 'user'} '{name}'")
     return row
 

@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Mapping
 from typing import Any
 
-from sqlalchemy import ColumnElement, bindparam, exists, select, true
+from sqlalchemy import ColumnElement, Exists, bindparam, exists, select, true
 
 from gridstore.access.model import ANONYMOUS_ID, SYSTEM_ID, Grant, Identity, Level
 from gridstore.catalog.prepared import Prepared
@@ -23,7 +23,7 @@ _ENTRIES = Prepared(
     )
 )
 _GRANTS = (
-    select(principals.c.name, acl_entries.c.level)
+    select(principals.c.name, principals.c.is_group, acl_entries.c.level)
     .join_from(acl_entries, principals)
     .where(acl_entries.c.acl_id == bindparam("acl_id"))
     .order_by(principals.c.name)
@@ -43,6 +43,11 @@ def grants(db: Reader, acl_id: int) -> list[Grant]:
     return [Grant(row.name, Level(row.level)) for row in db.rows(_GRANTS, acl_id=acl_id)]
 
 
+def named_entries(db: Reader, acl_id: int) -> list[tuple[str, bool, Level]]:
+    """Each name, whether it is a group's, and its level."""
+    return [(row.name, row.is_group, Level(row.level)) for row in db.rows(_GRANTS, acl_id=acl_id)]
+
+
 def level(db: Reader, who: Identity, acl_id: int) -> Level:
     if who.is_admin:
         return Level.READ if acl_id == SEALED_ACL_ID and who.id != SYSTEM_ID else Level.OWN
@@ -56,8 +61,15 @@ def is_public(db: Reader, acl_id: int) -> bool:
 
 def readable_by(who: Identity, acl_column: Any) -> ColumnElement[bool]:
     """`level(...) >= READ` as a condition, so that lists and counts obey the same rule."""
-    if who.is_admin:
-        return true()
+    return true() if who.is_admin else _entry_for(who, acl_column)
+
+
+def writable_by(who: Identity, acl_column: Any) -> ColumnElement[bool]:
+    is_enough = acl_entries.c.level >= int(Level.WRITE)
+    return true() if who.is_admin else _entry_for(who, acl_column).where(is_enough)
+
+
+def _entry_for(who: Identity, acl_column: Any) -> Exists:
     return exists().where(
         acl_entries.c.acl_id == acl_column, acl_entries.c.principal_id.in_(who.principal_ids)
     )

@@ -13,23 +13,23 @@ from gridstore.access.passwords import PasswordChecker
 from gridstore.catalog.database import Catalog, reads, writes
 from gridstore.catalog.prepared import Prepared
 from gridstore.catalog.transaction import Reader, Row, Transaction
-from gridstore.errors import NotFound, SignInRequired
+from gridstore.errors import NotFound, PermissionDenied, SignInRequired
 from gridstore.tables import memberships, principals, tokens
 
 TOKEN_PREFIX = "fonds_"
 
 # Read on every request, so that a change of rights or a revocation takes effect at once.
-_USERS = (
-    select(
-        principals.c.id,
-        principals.c.name,
-        principals.c.is_admin,
-        principals.c.password_hash,
-        memberships.c.group_id,
-    )
-    .outerjoin_from(principals, memberships, memberships.c.user_id == principals.c.id)
-    .where(principals.c.id > SYSTEM_ID, ~principals.c.is_group, ~principals.c.is_disabled)
+_PRINCIPALS = select(
+    principals.c.id,
+    principals.c.name,
+    principals.c.is_admin,
+    principals.c.password_hash,
+    memberships.c.group_id,
+).outerjoin_from(principals, memberships, memberships.c.user_id == principals.c.id)
+_USERS = _PRINCIPALS.where(
+    principals.c.id > SYSTEM_ID, ~principals.c.is_group, ~principals.c.is_disabled
 )
+_BY_ID = Prepared(_PRINCIPALS.where(principals.c.id == bindparam("user_id")))
 _BY_NAME = Prepared(_USERS.where(principals.c.name == bindparam("name")))
 _BY_TOKEN = Prepared(
     _USERS.join(tokens, tokens.c.user_id == principals.c.id).where(
@@ -38,6 +38,11 @@ _BY_TOKEN = Prepared(
     )
 )
 _FIRST_ADMIN = Prepared(_USERS.where(principals.c.is_admin).order_by(principals.c.id))
+
+
+def identity_of(db: Reader, user_id: int) -> Identity:
+    """For background work on a user's behalf."""
+    return _identity(db.rows(_BY_ID, user_id=user_id))
 
 
 @dataclass
@@ -61,6 +66,13 @@ class SignIn:
         if rows := self._token_rows(secret):
             return _identity(rows)
         raise SignInRequired("the token is unknown, expired or revoked")
+
+    @reads
+    def vouched_for(self, db: Reader, name: str) -> Identity:
+        """A user whom another server, which has proved who it is, has signed in."""
+        if rows := db.rows(_BY_NAME, name=paths.printable(name)):
+            return _identity(rows)
+        raise PermissionDenied(f"the grid has no active user '{paths.printable(name)}'")
 
     @reads
     def operator(self, db: Reader) -> Identity:

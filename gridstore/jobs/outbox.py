@@ -4,12 +4,12 @@ A job says only that a subject needs attention, and its handler works from the p
 repeats coalesce, order cannot go wrong, and running a job twice does no harm.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 
 from sqlalchemy import bindparam, case, func, select
 
-from gridstore import timestamps
+from gridstore import audit, timestamps
 from gridstore.access.model import Identity
 from gridstore.catalog.database import Catalog, reads, writes
 from gridstore.catalog.transaction import KEYS, Reader, Transaction
@@ -72,6 +72,15 @@ def enqueue(tx: Transaction, kind: str, subject_ids: Iterable[int], delay_ms: in
     tx.insert(jobs, rows, on_conflict=_COALESCE)
 
 
+def drop(tx: Transaction, kind: str, subject_ids: Iterable[int]) -> None:
+    tx.execute_for(jobs.delete().where(*_AMONG), subject_ids, of_kind=kind)
+
+
+def untried(db: Reader, kind: str, subject_ids: Iterable[int]) -> set[int]:
+    query = select(jobs.c.subject_id).where(*_AMONG, jobs.c.attempts == 0)
+    return {row.subject_id for row in db.rows_for(query, subject_ids, of_kind=kind)}
+
+
 def pending(db: Reader, kind: str, subject_ids: Iterable[int]) -> set[int]:
     query = select(jobs.c.subject_id).where(*_AMONG)
     return {row.subject_id for row in db.rows_for(query, subject_ids, of_kind=kind)}
@@ -113,13 +122,14 @@ class Outbox:
             taken=max(job.generation for job in failed),
         )
 
-    def hurry(self) -> None:
-        """Make due what was only put off to coalesce."""
+    def hurry(self, kinds: Collection[str] = ()) -> None:
+        """Make due what was only put off to coalesce; by default of every kind."""
         now = timestamps.now()
+        postponed = [*_IS_POSTPONED, *([jobs.c.kind.in_(kinds)] if kinds else [])]
         with self.catalog.read() as db:
-            if db.row(select(jobs.c.kind).where(*_IS_POSTPONED).limit(1), now=now) is None:
+            if db.row(select(jobs.c.kind).where(*postponed).limit(1), now=now) is None:
                 return
-        hasten = jobs.update().where(*_IS_POSTPONED).values(due=now)
+        hasten = jobs.update().where(*postponed).values(due=now)
         self.catalog.write(lambda tx: tx.execute(hasten, now=now))
 
     @reads
@@ -144,3 +154,12 @@ class Outbox:
         who.require_admin("retry jobs")
         afresh = jobs.update().values(attempts=0, error=None, due=timestamps.now())
         return tx.execute(afresh.where(jobs.c.attempts > 0))
+
+    @writes
+    def cancel(self, tx: Transaction, who: Identity, subject_id: int) -> int:
+        """Give up a subject's failed jobs. A check then reports what they left undone."""
+        who.require_admin("cancel jobs")
+        failed = jobs.delete().where(jobs.c.subject_id == subject_id, jobs.c.attempts > 0)
+        if count := tx.execute(failed):
+            audit.record(tx, who, "cancel-job", [(subject_id, str(subject_id))])
+        return count

@@ -20,6 +20,8 @@ class Handler:
     batch_size: int = 500
     # Kinds that must not run at the same time name the same lease.
     lease: str | None = None
+    # A server does such jobs on the side, so that a slow host holds up no other work.
+    waits_on_others: bool = False
 
 
 @dataclass(frozen=True)
@@ -50,10 +52,10 @@ class Worker:
             except Exception:
                 log.exception("the chore %s failed", chore.name)
 
-    def work_once(self) -> bool:
+    def work_once(self, among: Callable[[Handler], bool] | None = None) -> bool:
         """Run one batch of each kind that is due and not leased. Return whether there was any."""
         worked = False
-        for handler in self.handlers:
+        for handler in filter(among, self.handlers):
             if not self.outbox.due(handler.kind, 1):
                 continue
             with self.leases.hold(handler.lease or handler.kind) as is_ours:

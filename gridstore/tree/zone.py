@@ -63,14 +63,18 @@ class Zone:
         _pin(tx, tx.new_id(), f"{self.path}/home/{name}", acl_id, user_id)
 
 
+def node(db: Reader) -> Node:
+    return lookup.by_ids(db, [_ZONE_ID])[_ZONE_ID]
+
+
 def _pin(tx: Transaction, node_id: int, path: str, acl_id: int, owner_id: int = SYSTEM_ID) -> str:
     if lookup.by_path(tx, path):
         raise AlreadyExists(f"{path} already exists")
     folder, name = paths.split(path)
     parent = lookup.by_path(tx, folder)
     parent_id = parent.id if parent else None
-    node = Node(
+    pinned = Node(
         node_id, parent_id, name, path, True, owner_id, acl_id, False, True, tx.now, tx.now, 1
     )
-    tx.insert(nodes, [node_row(node)])
+    tx.insert(nodes, [node_row(pinned)])
     return path

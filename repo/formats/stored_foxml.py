@@ -8,7 +8,7 @@ from sqlalchemy import select
 
 from gridstore.access.model import SYSTEM
 from gridstore.batching import batched
-from gridstore.catalog.database import Catalog, reads
+from gridstore.catalog.database import Catalog, reads, writes
 from gridstore.catalog.transaction import Reader, Transaction
 from gridstore.findings import Checked, Finding, Observation
 from gridstore.jobs import outbox
@@ -55,30 +55,37 @@ class StoredFoxml:
 
             stage.commit(commit)
 
-    def check(self) -> Iterator[Observation]:
+    def check(self, *, mend: bool = False) -> Iterator[Observation]:
         for page in self.catalog.scan(select(objects.c.id), objects.c.id):
-            yield from self._check([row.id for row in page])
+            found = self._check([row.id for row in page])
+            if found and mend:
+                self._queue([*found])
+            yield from (each.mended() if mend else each for each in found.values())
             yield Checked("objects", len(page))
 
+    @writes
+    def _queue(self, tx: Transaction, object_ids: list[int]) -> None:
+        outbox.enqueue(tx, jobs.WRITE_FOXML, object_ids)
+
     @reads
-    def _check(self, db: Reader, object_ids: list[int]) -> list[Finding]:
+    def _check(self, db: Reader, object_ids: list[int]) -> dict[int, Finding]:
         waiting = outbox.pending(db, jobs.WRITE_FOXML, object_ids)
         settled = lookup.by_ids(db, set(object_ids) - waiting).values()
         stored = tree_lookup.by_paths(db, [self.stores.foxml_path(obj.pid) for obj in settled])
-        findings = []
+        findings = {}
         for obj in settled:
             file = stored.get(self.stores.foxml_path(obj.pid))
             if obj.presence != PRESENT:
                 if file is not None:
-                    findings.append(Finding(obj.pid, "is gone, but its FOXML is still stored"))
+                    findings[obj.id] = Finding(obj.pid, "is gone, but its FOXML is still stored")
             elif file is None:
-                findings.append(Finding(obj.pid, "has no stored FOXML"))
+                findings[obj.id] = Finding(obj.pid, "has no stored FOXML")
             else:
                 digest = hashlib.sha256()
                 for chunk in self._render(db, obj):
                     digest.update(chunk)
                 if digest.hexdigest() != file.sha256:
-                    findings.append(Finding(obj.pid, "differs from its stored FOXML"))
+                    findings[obj.id] = Finding(obj.pid, "differs from its stored FOXML")
         return findings
 
     def _render(self, db: Reader, obj: DigitalObject) -> Iterator[bytes]:

@@ -88,12 +88,23 @@ def upgrade() -> None:
         sa.Column("state", sa.Text(), nullable=False),
         sa.Column("is_versionable", sa.Boolean(), nullable=False),
         sa.Column("node_id", LONG, nullable=True),
+        sa.Column("source_path", sa.Text(), nullable=True),
+        sa.Column("position", sa.Integer(), nullable=True),
         sa.Column("latest", sa.Integer(), nullable=False),
         sa.ForeignKeyConstraint(["node_id"], ["nodes.id"], name="fk_datastreams_node_id"),
         sa.ForeignKeyConstraint(["object_id"], ["objects.id"], name="fk_datastreams_object_id"),
         sa.PrimaryKeyConstraint("id", name="pk_datastreams"),
         sa.UniqueConstraint("node_id", name="uq_datastreams_node_id"),
         sa.UniqueConstraint("object_id", "dsid", name="uq_datastreams_object_id_dsid"),
+    )
+    op.create_table(
+        "descriptions",
+        sa.Column("object_id", LONG, nullable=False),
+        sa.Column("fingerprint", sa.Text(), nullable=False),
+        sa.Column("title", sa.Text(), nullable=True),
+        sa.Column("referenced", sa.Text(), nullable=False),
+        sa.ForeignKeyConstraint(["object_id"], ["objects.id"], name="fk_descriptions_object_id"),
+        sa.PrimaryKeyConstraint("object_id", name="pk_descriptions"),
     )
     op.create_table(
         "triples",

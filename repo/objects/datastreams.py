@@ -6,13 +6,14 @@ from itertools import count
 from gridstore.access.model import Identity, Level
 from gridstore.catalog.database import Catalog, writes
 from gridstore.catalog.transaction import Reader, Transaction
-from gridstore.errors import Conflict, InvalidInput, StaleRevision
+from gridstore.errors import InvalidInput, StaleRevision
 from gridstore.resources.staging import Staging
 from gridstore.tree import media_types
 from repo import dates, identifiers
 from repo.changes.log import Call
 from repo.objects import checksums, erasure, lookup
 from repo.objects.edits import Edits
+from repo.objects.file_changes import FileChanges, refuse_versioning
 from repo.objects.intake import Intake, Offered, Received
 from repo.objects.model import (
     ACTIVE,
@@ -50,6 +51,7 @@ class Datastreams:
     stores: Stores
     reading: DatastreamReading
     intake: Intake
+    files: FileChanges
     guard: Guard
 
     def add(
@@ -114,20 +116,24 @@ class Datastreams:
                 obj.id, "setDatastreamState", stream.dsid, message, stream.node_id, dsState=state
             )
         else:
-            _refuse_grid_file(obj, stream)
+            refuse_versioning(obj, stream, is_versionable)
             lookup.require(tx, who, obj, Level.WRITE if is_versionable else Level.OWN)
             operation, spelled = "setDatastreamVersionable", str(is_versionable).lower()
             self.guard.require(
                 tx, who, operation, obj, stream, {"datastream:newVersionable": spelled}
             )
             edits.update_datastream(stream.id, is_versionable=is_versionable)
-            edits.audit(obj.id, operation, stream.dsid, message, versionable=is_versionable)
+            edits.audit(
+                obj.id, operation, stream.dsid, message, stream.node_id, versionable=is_versionable
+            )
         edits.save()
         return tx.now
 
     def _write(self, who: Identity, write: _Write) -> Datastream:
         with self.catalog.read() as db:
             obj, before, planned = self._plan(db, who, write)
+        if before is not None and before.node_id is not None:
+            return self.files.apply(who, obj, before, planned, write.change)
         keeps_content = write.change.content is None and write.change.location is None
         with self.stores.grid.storage.staging() as stage:
             received = self._receive(stage, who, obj, before, planned, write.change)
@@ -136,6 +142,7 @@ class Datastreams:
                 obj_now, current, after = self._plan(tx, who, write)
                 if (
                     obj_now.member_of != obj.member_of
+                    or (current is not None and current.node_id is not None)
                     or after.control_group != planned.control_group
                     or after.version.checksum_type != planned.version.checksum_type
                     or (keeps_content and current != before)
@@ -149,23 +156,27 @@ class Datastreams:
         self, db: Reader, who: Identity, write: _Write
     ) -> tuple[DigitalObject, Datastream | None, Datastream]:
         """Check the write. Return the object, the datastream as it is, and as it is to be."""
-        # A policy is a matter of access, which is for owners to change.
-        obj = lookup.find(
-            db, who, write.pid, Level.OWN if write.dsid == identifiers.POLICY else Level.WRITE
-        )
+        obj = lookup.present(db, write.pid)
+        before = lookup.datastream(db, obj.id, write.dsid)
+        if before is not None and before.node_id is not None:
+            lookup.find_datastream(db, who, obj.pid, write.dsid)
+            lookup.require_on(db, who, obj, before, Level.WRITE)
+        else:  # a policy is a matter of access, which is for owners to change
+            lookup.require(
+                db, who, obj, Level.OWN if write.dsid == identifiers.POLICY else Level.WRITE
+            )
         if write.dsid in identifiers.AUDIT_IDS:
             raise InvalidInput(
                 f"the {write.dsid} datastream is kept by the repository and cannot be changed"
             )
         if write.new_group is None:
             lookup.find_datastream(db, who, obj.pid, write.dsid)
-        before = lookup.datastream(db, obj.id, write.dsid)
         if write.call is not None and before != write.base:
             raise StaleRevision(f"{obj.pid}/{write.dsid} was changed meanwhile; try again")
         if before is not None:
             _require_changeable(obj, before, write.change)
         after = _described(before, write.dsid, write.new_group or INLINE, write.change)
-        if before is None or write.change.checksum_type:
+        if before is None or (write.change.checksum_type and before.node_id is None):
             kind = self.intake.checksum_type(write.change.checksum_type, after.control_group)
             after = after._replace(version=after.version._replace(checksum_type=kind))
         if before is not None and before.is_versionable and not after.is_versionable:
@@ -278,13 +289,9 @@ def _arguments(stream: Datastream) -> dict[str, object]:
     }
 
 
-def _refuse_grid_file(obj: DigitalObject, stream: Datastream) -> None:
-    if stream.node_id is not None:
-        raise Conflict(f"{obj.pid}/{stream.dsid} is a file in the grid: change it there")
-
-
 def _require_changeable(obj: DigitalObject, stream: Datastream, change: DatastreamChange) -> None:
-    _refuse_grid_file(obj, stream)
+    if change.is_versionable is not None:
+        refuse_versioning(obj, stream, change.is_versionable)
     name, created = f"{obj.pid}/{stream.dsid}", stream.version.created
     if stream.state == DELETED and (not change.state or parse_state(change.state) == DELETED):
         raise InvalidInput(f"{name} is deleted: set its state to A or I to change it")

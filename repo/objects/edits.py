@@ -93,6 +93,8 @@ class Edits:
                 "state": new.state,
                 "is_versionable": new.is_versionable,
                 "node_id": new.node_id,
+                "source_path": new.path,
+                "position": new.position,
                 "latest": new.version.number,
             }
         )
@@ -102,9 +104,12 @@ class Edits:
         if new.node_id is None:
             self.index_datastream(new)
 
-    def add_version(self, datastream_id: int, version: DatastreamVersion) -> None:
+    def add_version(
+        self, datastream_id: int, version: DatastreamVersion, *, is_latest: bool = True
+    ) -> None:
         self._new_versions.append(_version_row(datastream_id, version))
-        self.update_datastream(datastream_id, latest=version.number)
+        if is_latest:
+            self.update_datastream(datastream_id, latest=version.number)
 
     def update_datastream(self, datastream_id: int, **columns: object) -> None:
         self._updates[False, tuple(columns)].append({"datastream_id": datastream_id, **columns})

@@ -10,7 +10,14 @@ from repo import jobs
 from repo.objects.edits import Edits
 from repo.objects.model import MANAGED, PURGED, Datastream, DigitalObject
 from repo.objects.stores import Stores
-from repo.tables import audit_records, datastream_versions, datastreams, policies, triples
+from repo.tables import (
+    audit_records,
+    datastream_versions,
+    datastreams,
+    descriptions,
+    policies,
+    triples,
+)
 
 _MANAGED_FILES = (
     select(datastream_versions.c.file_id)
@@ -51,6 +58,7 @@ def erase_objects(edits: Edits, stores: Stores, doomed: Sequence[DigitalObject])
     outbox.enqueue(tx, jobs.INDEX_ACCESS, datastream_ids)
     stores.discard_folders(tx, [obj.pid for obj in doomed])
     tx.delete(triples.c.object_id, ids)
+    tx.delete(descriptions.c.object_id, ids)
     tx.delete(policies.c.object_id, ids)
     tx.delete(audit_records.c.object_id, ids)
     for obj in doomed:

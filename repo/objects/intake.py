@@ -104,6 +104,11 @@ class Intake:
         checksums.compare(checksum.value, offered.checksum)
         return Received(staged.size, checksum.value, staged=staged, meaning=meaning)
 
+    def content_at(self, who: Identity, location: str) -> Iterable[bytes]:
+        if location.startswith(uploads.SCHEME):
+            return self.uploads.find(who, location)[1].chunks()
+        return self.urls.get(who, location).chunks
+
     def keep(
         self,
         tx: Transaction,

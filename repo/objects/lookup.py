@@ -54,6 +54,7 @@ def _datastreams(*, with_xml: bool) -> Select[Any]:
         folders.c.path,
         files.c.name,
         files.c.acl_id,
+        datastreams.c.position,
         datastreams.c.object_id,
         *version[:-1],
         version[-1] if with_xml else null(),
@@ -108,10 +109,19 @@ _PAGE_OF_AUDIT = Prepared(
 
 
 def to_datastream(row: Row) -> Datastream:
-    ds_id, dsid, group, state, versionable, node_id, folder, name, acl_id, _, *version = row
+    ds_id, dsid, group, state, versionable, node_id, folder, name, acl_id, position, _, *rest = row
     path = None if node_id is None else paths.join(folder, name)
     return Datastream(
-        ds_id, dsid, group, state, versionable, DatastreamVersion(*version), node_id, path, acl_id
+        ds_id,
+        dsid,
+        group,
+        state,
+        versionable,
+        DatastreamVersion(*rest),
+        node_id,
+        path,
+        acl_id,
+        position,
     )
 
 

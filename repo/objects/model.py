@@ -74,6 +74,8 @@ class Datastream(NamedTuple):
     node_id: int | None = None
     path: str | None = None
     acl_id: int | None = None
+    # Its place in the reading order of a package.
+    position: int | None = None
 
     @property
     def version_id(self) -> str:

@@ -118,42 +118,46 @@ class Objects:
         edits.save()
         return tx.now
 
-    @writes
-    def purge(self, tx: Transaction, who: Identity, pid: str, message: str = "") -> int:
+    def purge(self, who: Identity, pid: str, message: str = "") -> int:
         """An object that stands for something in the grid sends that to the trash."""
-        obj = lookup.present(tx, pid)
-        lookup.require(tx, who, obj, Level.OWN if obj.node_id is None else Level.WRITE)
-        self.guard.require(tx, who, "purgeObject", obj)
-        audit.record(
-            tx, who, "purge-object", [(obj.id, obj.pid)], check_prose(message, "log message")
-        )
+        check_prose(message, "log message")
+        with self.catalog.read() as db:
+            obj = self._purgeable(db, who, pid)
         if obj.node_id is not None:
-            self.forward.remove(who, obj.node_id)
-        else:
-            edits = Edits(tx, who)
-            erasure.erase_objects(edits, self.stores, [obj])
-            edits.announce(Call("purgeObject", obj.id, details={"logMessage": message}))
-            edits.save()
-        return tx.now
+            self.forward.remove_object(who, obj.node_id)
 
-    @writes
+        def finish(tx: Transaction) -> int:
+            if obj.node_id is None:
+                edits = Edits(tx, who)
+                erasure.erase_objects(edits, self.stores, [self._purgeable(tx, who, pid)])
+                edits.announce(Call("purgeObject", obj.id, details={"logMessage": message}))
+                edits.save()
+            audit.record(tx, who, "purge-object", [(obj.id, obj.pid)], message)
+            return tx.now
+
+        return self.catalog.write(finish)
+
     def grant(
-        self,
-        tx: Transaction,
-        who: Identity,
-        pid: str,
-        principal: str,
-        level: Level,
-        *,
-        recursive: bool = False,
+        self, who: Identity, pid: str, principal: str, level: Level, *, recursive: bool = False
     ) -> int:
         """Return how many things within were left alone, because others own them."""
-        obj = lookup.find(tx, who, pid, Level.OWN)
-        if obj.node_id is not None:
-            return self.forward.grant(who, obj.node_id, principal, level, recursive)
-        acl_id = acls.amended(tx, obj.acl_id, accounts.principal_id(tx, principal), level)
-        edits = Edits(tx, who)
-        edits.set_acl(obj.id, acl_id)
-        edits.save()
-        audit.record(tx, who, "chmod", [(obj.id, obj.pid)], f"{level.name.lower()} {principal}")
+        with self.catalog.read() as db:
+            node_id = lookup.find(db, who, pid, Level.OWN).node_id
+        if node_id is not None:
+            return self.forward.grant(who, node_id, principal, level, recursive)
+
+        def amend(tx: Transaction) -> None:
+            obj, edits = lookup.find(tx, who, pid, Level.OWN), Edits(tx, who)
+            principal_id = accounts.principal_id(tx, principal)
+            edits.set_acl(obj.id, acls.amended(tx, obj.acl_id, principal_id, level))
+            edits.save()
+            audit.record(tx, who, "chmod", [(obj.id, obj.pid)], f"{level.name.lower()} {principal}")
+
+        self.catalog.write(amend)
         return 0
+
+    def _purgeable(self, db: Reader, who: Identity, pid: str) -> DigitalObject:
+        obj = lookup.present(db, pid)
+        lookup.require(db, who, obj, Level.OWN if obj.node_id is None else Level.WRITE)
+        self.guard.require(db, who, "purgeObject", obj)
+        return obj

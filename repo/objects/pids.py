@@ -1,5 +1,7 @@
 """Minting PIDs: one counter for each namespace."""
 
+from collections.abc import Collection
+
 from sqlalchemy import bindparam, select
 
 from gridstore.catalog.transaction import KEYS, Transaction
@@ -28,6 +30,15 @@ def mint(tx: Transaction, namespace: str, count: int) -> list[str]:
         minted += [pid for pid in candidates if pid not in taken]
     tx.insert(pid_counters, [{"namespace": namespace, "highest": highest}], _RAISE)
     return minted
+
+
+def claim(tx: Transaction, wanted: Collection[str]) -> list[str]:
+    """Reserve, and return, those that no object has or had."""
+    taken = {row.pid for row in tx.rows_for(_TAKEN, wanted)}
+    free = [pid for pid in wanted if pid not in taken]
+    for pid in free:
+        reserve(tx, pid)
+    return free
 
 
 def reserve(tx: Transaction, pid: str) -> None:

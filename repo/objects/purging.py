@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from gridstore.access.model import Identity, Level
 from gridstore.catalog.database import Catalog, writes
-from gridstore.catalog.transaction import Transaction
-from gridstore.errors import Conflict, InvalidInput
+from gridstore.catalog.transaction import Reader, Transaction
+from gridstore.errors import Conflict, InvalidInput, StaleRevision
 from gridstore.jobs import outbox
 from repo import dates, identifiers, jobs
 from repo.metadata import relations, reserved
@@ -27,10 +27,8 @@ class DatastreamPurging:
     forward: Forward
     guard: Guard
 
-    @writes
     def purge(
         self,
-        tx: Transaction,
         who: Identity,
         pid: str,
         dsid: str,
@@ -39,42 +37,59 @@ class DatastreamPurging:
         end: int | None = None,
         message: str = "",
     ) -> list[int]:
-        """Purge the versions made from `start` to `end`, and return their times."""
-        obj = lookup.find(tx, who, pid, Level.OWN if dsid == identifiers.POLICY else Level.WRITE)
-        stream = lookup.datastream(tx, obj.id, dsid)
-        if stream is None or lookup.level_on(tx, who, obj, stream) < Level.READ:
-            return []
-        self.guard.require(tx, who, "purgeDatastream", obj, stream)
+        """Purge the versions made from `start` to `end`, and return their times.
+
+        Those of a file in the grid go to the trash.
+        """
+        check_prose(message, "log message")
+        with self.catalog.read() as db:
+            _, doomed, kept = self._choose(db, who, pid, dsid, start, end)
+        if not doomed or doomed[0].node_id is None:
+            return self._purge_own(who, pid, dsid, start, end, message)
+        numbers = [each.version.number for each in doomed] if kept else None
+        self.forward.remove_versions(who, doomed[0].node_id, numbers)
+        return [each.version.created for each in doomed]
+
+    def _choose(
+        self, db: Reader, who: Identity, pid: str, dsid: str, start: int | None, end: int | None
+    ) -> tuple[DigitalObject, list[Datastream], list[Datastream]]:
+        """The object, the versions to purge and those to keep, oldest first."""
+        obj = lookup.find(db, who, pid, Level.OWN if dsid == identifiers.POLICY else Level.WRITE)
+        stream = lookup.datastream(db, obj.id, dsid)
         doomed: list[Datastream] = []
         kept: list[Datastream] = []
-        for each in reversed(lookup.history(tx, obj.id, stream.dsid)):
-            created = each.version.created
-            is_in_range = (start is None or created >= start) and (end is None or created <= end)
-            (doomed if is_in_range else kept).append(each)
+        if stream is not None and lookup.level_on(db, who, obj, stream) >= Level.READ:
+            self.guard.require(db, who, "purgeDatastream", obj, stream)
+            for each in reversed(lookup.history(db, obj.id, stream.dsid)):
+                made = each.version.created
+                is_in_range = (start is None or made >= start) and (end is None or made <= end)
+                (doomed if is_in_range else kept).append(each)
+        return obj, doomed, kept
+
+    @writes
+    def _purge_own(
+        self,
+        tx: Transaction,
+        who: Identity,
+        pid: str,
+        dsid: str,
+        start: int | None,
+        end: int | None,
+        message: str,
+    ) -> list[int]:
+        obj, doomed, kept = self._choose(tx, who, pid, dsid, start, end)
+        if not doomed:
+            return []
+        if doomed[0].node_id is not None:
+            raise StaleRevision(f"{obj.pid}/{doomed[0].dsid} was changed meanwhile; try again")
+        lookup.require(tx, who, obj, Level.OWN)  # there is no trash to get it back from
+        edits = Edits(tx, who)
+        self._erase(edits, obj, doomed, kept)
         moments = [each.version.created for each in doomed]
-        if doomed and stream.node_id is not None:
-            if kept:
-                raise Conflict(
-                    f"{stream.dsid} is a file in the grid: purge all its versions, or none"
-                )
-            self.forward.remove(who, stream.node_id)
-        elif doomed:
-            lookup.require(tx, who, obj, Level.OWN)  # there is no trash to get it back from
-            edits = Edits(tx, who)
-            self._erase(edits, obj, doomed, kept)
-            first, last = (
-                None if moment is None else dates.short(moment) for moment in (start, end)
-            )
-            details = {"startDT": first, "endDT": last, "return": [*map(dates.short, moments)]}
-            edits.audit(
-                obj.id,
-                "purgeDatastream",
-                stream.dsid,
-                check_prose(message, "log message"),
-                None,
-                **details,
-            )
-            edits.save()
+        first, last = (None if moment is None else dates.short(moment) for moment in (start, end))
+        details = {"startDT": first, "endDT": last, "return": [*map(dates.short, moments)]}
+        edits.audit(obj.id, "purgeDatastream", doomed[0].dsid, message, None, **details)
+        edits.save()
         return moments
 
     def _erase(

@@ -65,7 +65,7 @@ class DatastreamReading:
         as_of: int | None = None,
         operation: str = "listDatastreams",
     ) -> list[Datastream]:
-        """Those that the caller may read, by id."""
+        """Those that the caller may read: by id, and then those of a package in its order."""
         obj = lookup.find(db, who, pid)
         self.guard.require(db, who, operation, obj, None, _at(as_of))
         found = lookup.latest_versions(db, who, obj)
@@ -74,7 +74,8 @@ class DatastreamReading:
                 each for each in lookup.all_versions(db, who, obj) if each.version.created <= as_of
             )
             found = (list(versions)[-1] for _, versions in groupby(then, lambda each: each.id))
-        return list(self.guard.shown(db, who, obj, found))
+        shown = self.guard.shown(db, who, obj, found)
+        return sorted(shown, key=lambda each: -1 if each.position is None else each.position)
 
     @reads
     def one(

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 from typing import NamedTuple
 
-from flask import Response, render_template, request
+from flask import Response, current_app, render_template, request
 
 from gridstore import errors
 from gridstore.fetching import Fetched
@@ -20,6 +20,9 @@ from repo.objects.intake import MissingContent
 from schemas import xml
 
 log = logging.getLogger(__name__)
+
+# The key, in the application's configuration, of the address of a grid on another server.
+GRID_DAV_URL = "GRID_DAV_URL"
 
 
 class BadParameter(errors.InvalidInput):
@@ -99,7 +102,7 @@ def base_url() -> str:
 
 
 def locations() -> Locations:
-    return Locations(request.url_root.removesuffix("/"))
+    return Locations(request.url_root.removesuffix("/"), current_app.config.get(GRID_DAV_URL))
 
 
 def body() -> Body | None:

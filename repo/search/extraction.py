@@ -4,6 +4,7 @@ import codecs
 import json
 import subprocess
 import sys
+import tempfile
 from dataclasses import dataclass
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
@@ -56,7 +57,12 @@ class Extractor:
                 else:
                     if "\0" not in text:  # else probably UTF-16 without a mark
                         return self._capped(text)
-            return self._ask_child(kind, file.name)
+            if isinstance(path := getattr(file, "name", None), str):
+                return self._ask_child(kind, path)
+        with tempfile.NamedTemporaryFile() as copy:  # of what is on no disk of ours
+            copy.writelines(content.chunks())
+            copy.flush()
+            return self._ask_child(kind, copy.name)
 
     def of_xml(self, document: bytes) -> Extracted:
         return self._capped(readers.without_tags(document.decode()))

@@ -97,15 +97,21 @@ class Indexing:
         with Extractor(self.limits) as extractor:
             self.index.update(outdated, entries(extractor))
 
-    def check(self) -> Iterator[Observation]:
+    def check(self, *, mend: bool = False) -> Iterator[Observation]:
         for page in subjects.all_ids(self.catalog):
-            # A change that is indexed between our two looks would pass for a fault once.
-            yield from self._disagreements(self._disagreements(page)).values()
+            yield from self._findings(page, mend)
             yield Checked("index entries", len(page))
         for page in self.index.all_ids():
             with self.catalog.read() as db:
                 strays = set(page) - subjects.in_catalog(db, page)
-            yield from self._disagreements(self._disagreements(strays)).values()
+            yield from self._findings(strays, mend)
+
+    def _findings(self, ids: Collection[int], mend: bool) -> list[Finding]:
+        # A change that is indexed between our two looks would pass for a fault once.
+        found = self._disagreements(self._disagreements(ids))
+        if found and mend:
+            self._queue([*found])
+        return [each.mended() if mend else each for each in found.values()]
 
     def _disagreements(self, ids: Collection[int]) -> dict[int, Finding]:
         with self.catalog.read() as db:

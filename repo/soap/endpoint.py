@@ -11,8 +11,7 @@ from spyne.server import ServerBase
 
 from gridstore import paths
 from gridstore.errors import FondsError, InvalidInput, PermissionDenied, SignInRequired
-from repo import namespaces
-from repo.soap.operations import Call, Operation, Operations
+from repo.soap.operations import Operation, Operations
 from schemas import xml
 
 ENVELOPE = "http://schemas.xmlsoap.org/soap/envelope/"
@@ -29,12 +28,12 @@ class _Server(ServerBase):  # type: ignore[misc]
 
 
 class Endpoint:
-    def __init__(self, name: str, operations: Operations, *, is_mtom: bool) -> None:
-        self.is_mtom = is_mtom
+    def __init__(self, name: str, operations: Operations, namespace: str) -> None:
+        self.is_mtom = namespace == MTOM_TYPES
         methods = {each.name: _method(each) for each in operations.declared}
         application = Application(
             [type(Service)(name.replace("-", ""), (Service,), methods)],
-            MTOM_TYPES if is_mtom else namespaces.TYPES,
+            namespace,
             name,
             in_protocol=Soap11(huge_tree=True),
             out_protocol=Soap11(),
@@ -49,7 +48,7 @@ class Endpoint:
     def wsdl(self, address: str) -> bytes:
         return bytes(self._wsdl.replace(b'"ADDRESS"', f'"{xml.attribute(address)}"'.encode()))
 
-    def answer(self, call: Call, envelope: xml.Element) -> xml.Element:
+    def answer(self, call: object, envelope: xml.Element) -> xml.Element:
         """Raises a FondsError for whatever is the caller's to put right."""
         if envelope.find(f"{{{ENVELOPE}}}Body/*") is None:
             raise InvalidInput("the request is no SOAP 1.1 envelope with an operation in its body")
@@ -76,7 +75,7 @@ class Endpoint:
 class _Outcome:
     """Carries a failure past spyne, which would hide its cause."""
 
-    def __init__(self, call: Call) -> None:
+    def __init__(self, call: object) -> None:
         self.call = call
         self.failure: Exception | None = None
 
@@ -106,11 +105,12 @@ def _method(operation: Operation) -> Any:
     return declare(run)
 
 
-def fault(error: FondsError) -> bytes:
+def fault(error: FondsError, *, with_code: bool = False) -> bytes:
     code = "Authz" if isinstance(error, PermissionDenied | SignInRequired) else "Client"
+    detail = f"<detail><code>{error.code}</code></detail>" if with_code else ""
     return (
         f'{xml.DECLARATION}<soap:Envelope xmlns:soap="{ENVELOPE}"><soap:Body><soap:Fault>'
         f"<faultcode>soap:{code}</faultcode>"
         f"{xml.element('faultstring', paths.printable(str(error)))}"
-        "</soap:Fault></soap:Body></soap:Envelope>"
+        f"{detail}</soap:Fault></soap:Body></soap:Envelope>"
     ).encode()

@@ -6,6 +6,7 @@ from gridstore.batching import gather
 from gridstore.errors import FondsError, NotFound, SignInRequired
 from gridstore.http import bodies
 from gridstore.http.callers import CHALLENGE, Callers
+from repo import namespaces
 from repo.repository import Description, Repository
 from repo.rest import exchange
 from repo.soap import access, endpoint, management, mtom
@@ -20,7 +21,9 @@ _ANONYMOUS_LIMIT = 1 << 20
 # They hold no state, and spyne registers each application for the whole process.
 _ENDPOINTS = {
     name + suffix: Endpoint(
-        f"Fedora-API-{letter}{suffix and '-MTOM'}", operations, is_mtom=bool(suffix)
+        f"Fedora-API-{letter}{suffix and '-MTOM'}",
+        operations,
+        endpoint.MTOM_TYPES if suffix else namespaces.TYPES,
     )
     for name, letter, operations in (
         ("access", "A", access.OPERATIONS),

@@ -1,0 +1,1 @@
+"""Grid and repository on two servers. Each calls the other over SOAP."""
