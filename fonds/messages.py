@@ -4,7 +4,7 @@ from typing import Annotated, Generic, Literal, TypeVar
 
 from msgspec import Meta, Struct
 
-from fonds.values import AccessLevel, Avu, Entry
+from fonds.values import AccessLevel, Avu, Entry, Transfer
 
 T = TypeVar("T")
 
@@ -40,6 +40,28 @@ class Written(Struct):
     entry: Entry
 
 
+class Parts(Struct):
+    """`crc32` has eight hex digits for each part that is there, and null for each that is not."""
+
+    part_size: int
+    crc32: list[str | None]
+
+
+class Part(Struct):
+    crc32: str
+
+
+class Progress(Struct, omit_defaults=True):
+    """One line of the answer to a request for long work."""
+
+    transfer: Transfer | None = None
+    problem: Problem | None = None
+
+
+class Readability(Struct):
+    complete: bool
+
+
 class Count(Struct):
     count: int
 
@@ -63,6 +85,21 @@ class Lookup(Request, frozen=True):
 
 class NewCollections(Request, frozen=True):
     paths: Paths
+    public: bool = False
+
+
+class Unpacking(Request, frozen=True):
+    """With `strip`, only what is in that folder of the archive is unpacked, without the folder."""
+
+    path: str
+    target: str
+    strip: str = ""
+    public: bool = False
+
+
+class InPlace(Request, frozen=True):
+    directory: str
+    target: str
     public: bool = False
 
 

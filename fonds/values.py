@@ -90,16 +90,32 @@ class Info:
 
 @dataclass(frozen=True)
 class Transfer:
-    """What became of one file or collection in a put or a get."""
+    """What became of one file or collection in a put, a get or a sync."""
 
     path: str
-    outcome: Literal["created", "updated", "unchanged", "failed"]
+    outcome: Literal["created", "updated", "unchanged", "removed", "skipped", "failed"]
     kind: Literal["file", "collection"] = "file"
     size: int = 0
     error: str | None = None
     error_code: str | None = None
     # True if it was there already and private, and this put made it public.
     published: bool = False
+    # Why it was skipped.
+    note: str | None = None
+
+
+@dataclass(frozen=True)
+class ObjectFile:
+    """One of an object's files. `name` is relative to the object's folder. A file of the grid has
+    a `path`, and an external reference has a `url` in place of a size and a checksum."""
+
+    name: str
+    dsid: str | None
+    modified: datetime
+    size: int | None = None
+    sha256: str | None = None
+    path: str | None = None
+    url: str | None = None
 
 
 @dataclass(frozen=True)

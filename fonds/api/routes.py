@@ -2,7 +2,7 @@
 
 from flask import Blueprint, Response, request
 
-from fonds.api import accounts, files, openapi, operations, repository
+from fonds.api import accounts, files, openapi, operations, repository, transfers
 from fonds.api.routing import Api, as_json
 from fonds.site import Site
 from gridstore.http.callers import Callers
@@ -13,6 +13,10 @@ def blueprint(site: Site, callers: Callers, *, has_worker: bool) -> Blueprint:
     files.add_reading_routes(api, site)
     files.add_writing_routes(api, site)
     files.add_trash_routes(api, site)
+    transfers.add_ingest_routes(api, site, callers)
+    transfers.add_part_routes(api, site)
+    transfers.add_mirror_routes(api, site)
+    transfers.add_object_routes(api, site)
     accounts.add_routes(api, site)
     repository.add_routes(api, site)
     operations.add_routes(api, site, has_worker=has_worker)

@@ -38,7 +38,7 @@ def completion(shell: str) -> None:
 
 
 for command in (
-    *(transfers.put, transfers.get, transfers.cat),
+    *(transfers.put, transfers.get, transfers.cat, transfers.sync, transfers.unpack),
     *(looking.ls, looking.info, looking.versions, looking.search, looking.changes),
     *(arranging.mkdir, arranging.rm, arranging.mv, arranging.cp, arranging.chmod),
     *(arranging.meta, arranging.trash),

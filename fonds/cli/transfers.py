@@ -2,25 +2,41 @@
 
 import sys
 from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import Any
 
 import click
 
 from fonds.cli import output
 from fonds.cli.context import complete_path, path_argument, with_client
-from fonds.client import sources
+from fonds.client import objects, sources
 from fonds.client.client import Client
+from fonds.client.streams import DEFAULT_STREAMS, MOST_STREAMS
 from fonds.sizes import readable_size
 from fonds.values import Transfer
 
 _PUBLISHED_NAMED = 20
 
+_streams_option = click.option(
+    "--streams",
+    metavar="N",
+    type=click.IntRange(1, MOST_STREAMS),
+    default=DEFAULT_STREAMS,
+    show_default=True,
+    help="Connections at once for a large file.",
+)
+
 
 @dataclass
 class _Tally:
+    # What happened to the bytes.
+    verb: str = "sent"
     files: Counter[str] = field(default_factory=Counter)
     size: int = 0
     published: int = 0
+    skipped: list[Transfer] = field(default_factory=list)
 
     def add(self, transfer: Transfer) -> None:
         if transfer.published:
@@ -30,25 +46,43 @@ class _Tally:
         if transfer.outcome == "failed":
             cause = transfer.error or ""
             output.warn(cause if transfer.path in cause else f"{transfer.path}: {cause}")
-        elif transfer.kind == "file":
+        elif transfer.outcome == "skipped":
+            self.skipped.append(transfer)
+            output.warn(f"{transfer.path}: skipped: {transfer.note}")
+        elif transfer.kind == "file" and transfer.outcome != "removed":
             self.files[transfer.outcome] += 1
             self.size += 0 if transfer.outcome == "unchanged" else transfer.size
 
-    def finish(self, failures: list[Transfer], as_json: bool) -> None:
+    def finish(self, failures: list[Transfer], as_json: bool, **more: object) -> None:
         if self.published > _PUBLISHED_NAMED:
             output.warn(
                 f"{self.published - _PUBLISHED_NAMED:,} more were private, and are now public"
             )
         counts = {outcome: self.files[outcome] for outcome in ("created", "updated", "unchanged")}
         if as_json:
-            output.print_json({**counts, "bytes": self.size, "failed": failures})
+            skipped = {"skipped": self.skipped} if self.skipped else {}
+            output.print_json({**counts, "bytes": self.size, "failed": failures, **skipped, **more})
         else:
             parts = [f"{number:,} {outcome}" for outcome, number in counts.items()]
-            failed = f"; {len(failures):,} failed" if failures else ""
+            rest = {"removed": more.get("removed"), "failed": len(failures)}
+            ending = "".join(f"; {number:,} {what}" for what, number in rest.items() if number)
             total = output.count(self.files.total(), "file")
-            output.say(f"{total}: {', '.join(parts)} ({readable_size(self.size)} sent){failed}")
+            amount = f"{readable_size(self.size)} {self.verb}"
+            output.say(f"{total}: {', '.join(parts)} ({amount}){ending}")
         if failures:
             sys.exit(1)
+
+
+@contextmanager
+def _counting(label: str, tally: _Tally) -> Iterator[Callable[[Transfer], None]]:
+    """Progress of work that the server does."""
+    with output.progress(label, in_bytes=True) as advance:
+
+        def add(transfer: Transfer) -> None:
+            tally.add(transfer)
+            advance(transfer.size)
+
+        yield add
 
 
 @click.command()
@@ -62,28 +96,130 @@ class _Tally:
     help="Made if missing.  [default: /fonds/collections]",
 )
 @click.option("--public", is_flag=True, help="Let anyone read what is put.")
+@click.option(
+    "--unpack", is_flag=True, help="Send zip or tar files, and unpack them on the server."
+)
+@click.option(
+    "--in-place", is_flag=True, help="Register directories of the server without copying them."
+)
+@_streams_option
 @output.json_option
 @with_client
 def put(
-    client: Client, local: tuple[str, ...], to: str | None, public: bool, as_json: bool
+    client: Client,
+    local: tuple[str, ...],
+    to: str | None,
+    public: bool,
+    unpack: bool,
+    in_place: bool,
+    streams: int,
+    as_json: bool,
 ) -> None:
     """Put files and folders inside a collection.
 
-    A second run sends only what changed. What cannot be put is reported by name, and the rest
-    goes in.
+    A second run sends only what changed, and resumes a large file. What cannot be put is reported
+    by name, and the rest goes in.
     """
+    if unpack and in_place:
+        raise click.UsageError("--unpack and --in-place cannot be combined")
 
     def total_size() -> int:
         return sum(each.size or 0 for each in sources.walk(local, "/", None))
 
-    tally = _Tally()
-    with output.progress("Putting", total_size, in_bytes=True) as advance:
-        failures = client.put(*local, to=to, public=public, on_transfer=tally.add, on_bytes=advance)
+    tally = _Tally("registered" if in_place else "unpacked" if unpack else "sent")
+    failures: list[Transfer] = []
+    if in_place:
+        with _counting("Registering", tally) as add:
+            for each in local:
+                failures += client.put_in_place(each, to, public=public, on_transfer=add)
+    else:
+        with output.progress("Putting", total_size, in_bytes=True) as advance:
+            how: dict[str, Any] = {"to": to, "public": public, "streams": streams}
+            if unpack:
+                for each in local:
+                    failures += client.put_archive(
+                        each, **how, on_transfer=tally.add, on_bytes=advance
+                    )
+            else:
+                failures = client.put(*local, **how, on_transfer=tally.add, on_bytes=advance)
     tally.finish(failures, as_json)
 
 
 @click.command()
 @path_argument()
+@click.option(
+    "--to",
+    metavar="COLLECTION",
+    shell_complete=complete_path,
+    help="Made if missing.  [default: the archive's collection]",
+)
+@click.option("--strip", metavar="FOLDER", default="", help="Unpack just this folder's contents.")
+@click.option("--public", is_flag=True, help="Let anyone read what is unpacked.")
+@output.json_option
+@with_client
+def unpack(
+    client: Client, path: str, to: str | None, strip: str, public: bool, as_json: bool
+) -> None:
+    """Unpack a zip or tar file that is stored in the grid.
+
+    An archive that is damaged, unsafe or too large is refused before any of it is stored.
+    """
+    tally = _Tally("unpacked")
+    with _counting("Unpacking", tally) as add:
+        failures = client.unpack(path, to, strip=strip, public=public, on_transfer=add)
+    tally.finish(failures, as_json)
+
+
+@click.command()
+@click.argument("source", type=click.Path(readable=False))
+@click.argument("target", type=click.Path(readable=False))
+@click.option("--delete", is_flag=True, help="Remove from TARGET what SOURCE does not hold.")
+@click.option("--dry-run", "-n", is_flag=True, help="Only say what would change.")
+@_streams_option
+@output.json_option
+@with_client
+def sync(
+    client: Client,
+    source: str,
+    target: str,
+    delete: bool,
+    dry_run: bool,
+    streams: int,
+    as_json: bool,
+) -> None:
+    """Make TARGET hold what SOURCE holds, by SHA-256.
+
+    One is a folder and the other a collection, written as fonds:/fonds/home/ada/papers.
+
+    In the grid, what is deleted goes to the trash. After any failure, nothing is deleted.
+    """
+    tally = _Tally("to send" if dry_run else "sent")
+    changes: list[Transfer] = []
+
+    def add(transfer: Transfer) -> None:
+        tally.add(transfer)
+        if transfer.outcome in ("created", "updated", "removed"):
+            changes.append(transfer)
+            if not as_json and (dry_run or transfer.outcome == "removed"):
+                verb = f"would be {transfer.outcome}" if dry_run else transfer.outcome
+                output.say(f"{verb}  {transfer.path}{'/' * (transfer.kind == 'collection')}")
+
+    with output.progress("Syncing", in_bytes=True) as advance:
+        failures = client.sync(
+            source,
+            target,
+            delete=delete,
+            dry_run=dry_run,
+            streams=streams,
+            on_transfer=add,
+            on_bytes=advance,
+        )
+    removed = sum(each.outcome == "removed" for each in changes)
+    tally.finish(failures, as_json, removed=removed, dry_run=dry_run, changes=changes)
+
+
+@click.command()
+@path_argument(metavar="PATH_OR_PID")
 @click.option(
     "--to",
     metavar="FOLDER",
@@ -92,25 +228,36 @@ def put(
     help="Made if missing.  [default: .]",
 )
 @click.option("--force", "-f", is_flag=True, help="Replace local files that differ.")
+@_streams_option
 @output.json_option
 @with_client
-def get(client: Client, path: str, to: str, force: bool, as_json: bool) -> None:
-    """Fetch a file or collection, verifying each checksum."""
+def get(client: Client, path: str, to: str, force: bool, streams: int, as_json: bool) -> None:
+    """Fetch a file, a collection, an object's files or PID/DSID, verifying each checksum.
+
+    A second run resumes a large file.
+    """
 
     def total_size() -> int:
+        if objects.is_pid(path):
+            return sum(file.size or 0 for file in client.files(path))
         return sum(entry.size or 0 for entry in client.ls(path, recursive=True))
 
     tally = _Tally()
     with output.progress("Getting", total_size, in_bytes=True) as advance:
-        failures = client.get(path, to, overwrite=force, on_transfer=tally.add, on_bytes=advance)
+        failures = client.get(
+            path, to, overwrite=force, streams=streams, on_transfer=tally.add, on_bytes=advance
+        )
     tally.finish(failures, as_json)
 
 
 @click.command()
-@path_argument()
+@path_argument(metavar="PATH_OR_PID")
 @click.option("--version", type=click.IntRange(0), help="An earlier version, counted from 0.")
 @with_client
 def cat(client: Client, path: str, version: int | None) -> None:
-    """Write a file's bytes to standard output."""
+    """Write a file's bytes to standard output.
+
+    It is named by its path, by PID/DSID, or by the PID of an object that has one file.
+    """
     for chunk in client.read(path, version):
         click.echo(chunk, nl=False)

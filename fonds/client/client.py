@@ -6,10 +6,12 @@ from pathlib import Path
 from typing import Self
 
 from fonds import messages
-from fonds.client import sources
+from fonds.client import objects, sources, unpacking
 from fonds.client.administration import Administration
 from fonds.client.getting import Getting
 from fonds.client.putting import Putting, content_route
+from fonds.client.streams import DEFAULT_STREAMS
+from fonds.client.syncing import Syncing
 from fonds.client.transport import Body, Connection
 from fonds.values import (
     AccessLevel,
@@ -18,6 +20,7 @@ from fonds.values import (
     Change,
     Entry,
     Info,
+    ObjectFile,
     SearchResults,
     Token,
     Transfer,
@@ -61,6 +64,7 @@ class Client:
         *local: LocalPath,
         to: str | None = None,
         public: bool = False,
+        streams: int = DEFAULT_STREAMS,
         on_transfer: Callable[[Transfer], None] = _ignore,
         on_bytes: Callable[[int], None] = _ignore,
     ) -> list[Transfer]:
@@ -69,11 +73,53 @@ class Client:
         Return the failures: one bad file does not stop the rest. `on_transfer` hears of every
         file and folder, once it is durable or has failed.
         """
-        target = paths.parse(to or f"/{self.zone()}/collections")
+        target = self._target(to)
         if self.find(target) is None:
             self.mkdir(target, public=public)
         found = sources.walk(local, target, self._own_home)
-        return _failures(Putting(self._connection, public, on_bytes).send(found), on_transfer)
+        putting = Putting(self._connection, public, on_bytes, streams)
+        return _failures(putting.send(found), on_transfer)
+
+    def put_archive(
+        self,
+        archive: LocalPath,
+        to: str | None = None,
+        *,
+        public: bool = False,
+        streams: int = DEFAULT_STREAMS,
+        on_transfer: Callable[[Transfer], None] = _ignore,
+        on_bytes: Callable[[int], None] = _ignore,
+    ) -> list[Transfer]:
+        """Send a zip or tar file, unpack it into the collection `to`, and return the failures."""
+        putting = Putting(self._connection, False, on_bytes, streams)
+        steps = unpacking.send_and_unpack(putting, os.fspath(archive), self._target(to), public)
+        return _failures(steps, on_transfer)
+
+    def unpack(
+        self,
+        path: str,
+        to: str | None = None,
+        *,
+        strip: str = "",
+        public: bool = False,
+        on_transfer: Callable[[Transfer], None] = _ignore,
+    ) -> list[Transfer]:
+        """Unpack a stored zip or tar file, by default beside itself, and return the failures."""
+        request = messages.Unpacking(path, to or paths.split(paths.parse(path))[0], strip, public)
+        return _failures(self._connection.transfers("/unpackings", request), on_transfer)
+
+    def put_in_place(
+        self,
+        directory: LocalPath,
+        to: str | None = None,
+        *,
+        public: bool = False,
+        on_transfer: Callable[[Transfer], None] = _ignore,
+    ) -> list[Transfer]:
+        """As `put` of a directory of the server, whose files stay where they are."""
+        named = os.path.abspath(directory) if self._own_home else os.fspath(directory)
+        request = messages.InPlace(named, self._target(to), public)
+        return _failures(self._connection.transfers("/in-place", request), on_transfer)
 
     def get(
         self,
@@ -81,14 +127,40 @@ class Client:
         to: LocalPath = ".",
         *,
         overwrite: bool = False,
+        streams: int = DEFAULT_STREAMS,
         on_transfer: Callable[[Transfer], None] = _ignore,
         on_bytes: Callable[[int], None] = _ignore,
     ) -> list[Transfer]:
-        """Fetch a file or a collection into the folder `to`, and return the failures."""
+        """Fetch a file, a collection, a PID's files or PID/DSID into the folder `to`.
+
+        Return the failures.
+        """
+        getting = Getting(self._connection, overwrite, on_bytes, streams)
+        if objects.is_pid(path):
+            return _failures(objects.fetch(getting, path, Path(to)), on_transfer)
         top = self.info(paths.parse(path))
         Path(to).mkdir(parents=True, exist_ok=True)
-        getting = Getting(self.ls, self.read, overwrite, on_bytes)
         return _failures(getting.fetch(top.path or path, top.kind, Path(to)), on_transfer)
+
+    def sync(
+        self,
+        source: LocalPath,
+        target: LocalPath,
+        *,
+        delete: bool = False,
+        dry_run: bool = False,
+        streams: int = DEFAULT_STREAMS,
+        on_transfer: Callable[[Transfer], None] = _ignore,
+        on_bytes: Callable[[int], None] = _ignore,
+    ) -> list[Transfer]:
+        """Make `target` hold what `source` holds. One is a folder, and the other a collection,
+        written as "fonds:/path". Return the failures; after any, nothing is deleted."""
+        syncing = Syncing(self._connection, self._own_home, delete, dry_run, streams, on_bytes)
+        return _failures(syncing.run(os.fspath(source), os.fspath(target)), on_transfer)
+
+    def files(self, pid: str) -> Iterator[ObjectFile]:
+        """What `get` fetches for a PID or for PID/DSID."""
+        return objects.files(self._connection, pid)
 
     def write(
         self, path: str, data: bytes, *, public: bool = False, revision: int | None = None
@@ -101,7 +173,10 @@ class Client:
         ).entry
 
     def read(self, path: str, version: int | None = None) -> Iterator[bytes]:
-        """The bytes of a file, in pieces."""
+        """The bytes of a file, in pieces. `path` may be PID/DSID, or a PID that has one file."""
+        if objects.is_pid(path):
+            yield from objects.read(self._connection, path, version)
+            return
         with self._connection.stream("GET", content_route(path), version=version) as chunks:
             yield from chunks
 
@@ -217,6 +292,9 @@ class Client:
 
     def revoke_token(self, token_id: int) -> None:
         self._connection.call("DELETE", f"/tokens/{token_id}")
+
+    def _target(self, to: str | None) -> str:
+        return paths.parse(to or f"/{self.zone()}/collections")
 
 
 def _failures(

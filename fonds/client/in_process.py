@@ -14,6 +14,7 @@ from fonds.site import Site
 
 class InProcessTransport:
     can_corrupt = False
+    is_network = False
 
     def __init__(self, site: Site) -> None:
         self.operator_secret = secrets.token_urlsafe(32)
@@ -22,7 +23,12 @@ class InProcessTransport:
 
     @contextmanager
     def send(
-        self, method: str, target: str, headers: Mapping[str, str], body: Body | None
+        self,
+        method: str,
+        target: str,
+        headers: Mapping[str, str],
+        body: Body | None,
+        stall_seconds: float | None = None,
     ) -> Iterator[Reply]:
         path, _, query = target.partition("?")
         environ: dict[str, Any] = {
@@ -33,7 +39,7 @@ class InProcessTransport:
             "SERVER_PORT": "80",
             "CONTENT_LENGTH": str(len(body or ())),
             "CONTENT_TYPE": headers.get("Content-Type", ""),
-            "HTTP_AUTHORIZATION": headers.get("Authorization", ""),
+            **{f"HTTP_{name.upper().replace('-', '_')}": text for name, text in headers.items()},
             "wsgi.url_scheme": "http",
             "wsgi.input": _Input(body or ()),
             "wsgi.errors": sys.stderr,

@@ -1,7 +1,6 @@
 """Sending files: small ones in batches, large ones as streams, and only those that changed."""
 
 import hashlib
-import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from urllib.parse import quote
@@ -9,7 +8,9 @@ from urllib.parse import quote
 import msgspec
 
 from fonds import messages
-from fonds.client.sources import Source, failure
+from fonds.client.parts import PartedUpload
+from fonds.client.sources import Source, failure, read_unchanging, sha256_of
+from fonds.client.streams import DEFAULT_STREAMS, IN_PARTS_FROM
 from fonds.client.transport import Body, Connection
 from fonds.values import Entry, Transfer
 from gridstore import paths
@@ -18,7 +19,6 @@ from gridstore.errors import ChecksumMismatch, FondsError, InvalidInput, SignInR
 _FILES_IN_BATCH = 1000
 _BYTES_IN_BATCH = 16 << 20
 _LARGE_FILE = 4 << 20
-_READ_SIZE = 1 << 20
 _OCTETS = "application/octet-stream"
 
 
@@ -31,6 +31,7 @@ class Putting:
     connection: Connection
     public: bool
     on_bytes: Callable[[int], None]
+    streams: int = DEFAULT_STREAMS
     # Nothing needs looking up in a collection that this put has just made.
     _new_collections: set[str] = field(default_factory=set)
 
@@ -86,7 +87,7 @@ class Putting:
         frames = bytearray()
         for each in files:
             try:
-                data = b"".join(_read_unchanging(each))
+                data = b"".join(read_unchanging(each))
             except (OSError, InvalidInput) as error:
                 yield failure(each.local, error)
                 continue
@@ -107,18 +108,26 @@ class Putting:
     def _send_large(self, file: Source, entry: Entry | None) -> Transfer:
         size = file.size or 0
         publishes = self.public and entry is not None and not entry.public
-        if entry and entry.size == size and entry.sha256 == _sha256_of(file):
+        if entry and entry.size == size and entry.sha256 == sha256_of(file):
             if publishes:
                 self.connection.call(
                     "POST", "/grants", None, messages.NewGrant(file.path, "anonymous", "read")
                 )
             self.on_bytes(size)
             return Transfer(file.path, "unchanged", size=size, published=publishes)
+        if self.connection.transport.is_network and size >= IN_PARTS_FROM:
+            upload = PartedUpload(self.connection, file, self.public, self.streams, self.on_bytes)
+            outcome = upload.send(is_new=entry is None)
+        else:
+            outcome = self._send_whole(file).outcome
+        return Transfer(file.path, outcome, size=size, published=publishes)
+
+    def _send_whole(self, file: Source) -> messages.Written:
         digest = hashlib.sha256()
 
         def chunks() -> Iterator[bytes]:
             try:
-                for chunk in _read_unchanging(file):
+                for chunk in read_unchanging(file):
                     if self.connection.transport.can_corrupt:
                         digest.update(chunk)
                     self.on_bytes(len(chunk))
@@ -130,39 +139,9 @@ class Putting:
             "PUT",
             content_route(file.path),
             messages.Written,
-            Body(chunks(), size, _OCTETS),
+            Body(chunks(), file.size or 0, _OCTETS),
             public=self.public,
         )
         if self.connection.transport.can_corrupt and written.entry.sha256 != digest.hexdigest():
             raise ChecksumMismatch("it was altered on the way to the server; put it again")
-        return Transfer(file.path, written.outcome, size=size, published=publishes)
-
-
-def _sha256_of(file: Source) -> str:
-    digest = hashlib.sha256()
-    for chunk in _read_unchanging(file):
-        digest.update(chunk)
-    return digest.hexdigest()
-
-
-def _read_unchanging(file: Source) -> Iterator[bytes]:
-    """The last piece is held back until the file proves unchanged, so no torn copy is stored."""
-    # O_NONBLOCK: if a pipe has taken the file's place since the walk, do not wait for it.
-    descriptor = os.open(file.local, os.O_RDONLY | os.O_NONBLOCK)
-    try:
-        before = os.fstat(descriptor)
-        remaining = file.size or 0
-        while True:
-            # One byte more than is due shows up a file that is longer than it was.
-            chunk = os.read(descriptor, min(remaining + 1, _READ_SIZE))
-            remaining -= len(chunk)
-            if remaining > 0 and chunk:
-                yield chunk
-                continue
-            after = os.fstat(descriptor)
-            if remaining or (after.st_size, after.st_mtime_ns) != (file.size, before.st_mtime_ns):
-                raise InvalidInput("it changed while it was being read")
-            yield chunk
-            return
-    finally:
-        os.close(descriptor)
+        return written

@@ -1,7 +1,9 @@
-"""Walking the files and folders that are to be put."""
+"""Walking and reading the files and folders that are to be put."""
 
 import errno
+import hashlib
 import os
+import re
 import stat
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -12,6 +14,9 @@ from gridstore import paths
 from gridstore.errors import InvalidInput
 
 Identity = tuple[int, int]
+
+_READ_SIZE = 1 << 20
+_PARTIAL_DOWNLOAD = re.compile(r"\.fonds-[0-9a-f-]{12,}\.part")
 
 
 class Source(NamedTuple):
@@ -29,6 +34,18 @@ def walk(
     Links are followed, since an archive wants the bytes and not a pointer to them.
     """
     named = [(os.fspath(source), os.path.basename(os.path.abspath(source))) for source in sources]
+    return _walk(named, target, own_home)
+
+
+def walk_as(folder: str, path: str, own_home: Path | None) -> Iterator[Source | Transfer]:
+    """As `walk`, for one folder that is to be the collection `path`."""
+    parent, name = paths.split(path)
+    return _walk([(folder, name)], parent, own_home)
+
+
+def _walk(
+    named: list[tuple[str, str]], target: str, own_home: Path | None
+) -> Iterator[Source | Transfer]:
     home = _identity(own_home.stat()) if own_home else None
     pending = [(iter(named), target, set[str](), frozenset[Identity]())]
     while pending:
@@ -45,7 +62,9 @@ def walk(
                 if _identity(status) == home:
                     raise InvalidInput("it is this site's own home")
                 inside = [
-                    (f"{local.rstrip('/')}/{each}", each) for each in sorted(os.listdir(local))
+                    (f"{local.rstrip('/')}/{each}", each)
+                    for each in sorted(os.listdir(local))
+                    if not _PARTIAL_DOWNLOAD.fullmatch(each)
                 ]
             except (OSError, InvalidInput) as error:
                 yield failure(local, error)
@@ -61,6 +80,38 @@ def failure(local: str, error: Exception) -> Transfer:
     reason = error.strerror if isinstance(error, OSError) and error.strerror else str(error)
     code = getattr(error, "code", InvalidInput.code)
     return Transfer(paths.printable(local), "failed", error=reason, error_code=code)
+
+
+def sha256_of(file: Source) -> str:
+    digest = hashlib.sha256()
+    for chunk in read_unchanging(file):
+        digest.update(chunk)
+    return digest.hexdigest()
+
+
+def read_unchanging(file: Source, piece: int = _READ_SIZE) -> Iterator[bytes]:
+    """The last piece is held back until the file proves unchanged, so no torn copy is stored."""
+    # O_NONBLOCK: if a pipe has taken the file's place since the walk, do not wait for it.
+    descriptor = os.open(file.local, os.O_RDONLY | os.O_NONBLOCK)
+    try:
+        before = os.fstat(descriptor)
+        remaining = file.size or 0
+        while True:
+            # One byte more than is due shows up a file that is longer than it was.
+            chunk = os.read(descriptor, min(remaining + 1, piece))
+            remaining -= len(chunk)
+            if remaining > 0 and chunk:
+                yield chunk
+                continue
+            after = os.fstat(descriptor)
+            # ctime too, since a writer can set mtime back.
+            times = {(each.st_mtime_ns, each.st_ctime_ns) for each in (before, after)}
+            if remaining or after.st_size != file.size or len(times) > 1:
+                raise InvalidInput("it changed while it was being read")
+            yield chunk
+            return
+    finally:
+        os.close(descriptor)
 
 
 def _examine(local: str, name: str, names_used: set[str]) -> os.stat_result:

@@ -2,17 +2,24 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol, TypeVar, overload
 from urllib.parse import urlencode
 
 import msgspec
 
-from fonds.messages import API_PREFIX, Page, Problem
+from fonds.messages import API_PREFIX, Page, Problem, Progress
+from fonds.values import Transfer
 from gridstore import paths
 from gridstore.errors import InvalidInput, Unavailable, error_for_code
 
 T = TypeVar("T")
+
+_FROM_A_PROXY = (502, 503, 504)
+
+
+class ConnectionFailed(Unavailable):
+    """No whole answer came from fonds, so the request may or may not have been carried out."""
 
 
 @dataclass(frozen=True)
@@ -36,9 +43,16 @@ class Reply(NamedTuple):
 class Transport(Protocol):
     # Whether bytes can change on the way, so that the sender has to hash them too.
     can_corrupt: bool
+    # Whether it can break, and can carry several requests at once.
+    is_network: bool
 
     def send(
-        self, method: str, target: str, headers: Mapping[str, str], body: Body | None
+        self,
+        method: str,
+        target: str,
+        headers: Mapping[str, str],
+        body: Body | None,
+        stall_seconds: float | None = None,
     ) -> AbstractContextManager[Reply]:
         """`target` is the percent-encoded path and query."""
 
@@ -49,6 +63,9 @@ class Transport(Protocol):
 class Connection:
     transport: Transport
     authorization: str | None
+    headers: Mapping[str, str] = field(default_factory=dict)
+    # How long an answer may pause. By default for ever, since some work takes hours.
+    stall_seconds: float | None = None
 
     @overload
     def call(
@@ -80,6 +97,22 @@ class Connection:
             if (after := page.next) is None:
                 return
 
+    def transfers(self, route: str, body: object) -> Iterator[Transfer]:
+        """Start long work on the server, and follow it."""
+        decoder = msgspec.json.Decoder(Progress | None)
+        with self.stream("POST", route, body) as chunks:
+            rest = b""
+            for chunk in chunks:
+                *lines, rest = (rest + chunk).split(b"\n")
+                for progress in map(decoder.decode, lines):
+                    if progress is None:
+                        return
+                    if progress.problem:
+                        raise error_for_code(progress.problem.code, progress.problem.message)
+                    if progress.transfer:
+                        yield progress.transfer
+        raise ConnectionFailed("the work was cut off before its end; run it again")
+
     @contextmanager
     def stream(
         self, method: str, route: str, body: object = None, **query: object
@@ -92,10 +125,12 @@ class Connection:
                 body = Body([document], len(document), "application/json")
         except UnicodeEncodeError as error:
             raise InvalidInput(f"'{paths.printable(error.object)}' is not valid UTF-8") from error
-        headers = {"Authorization": self.authorization} if self.authorization else {}
+        headers = {**self.headers}
+        if self.authorization:
+            headers["Authorization"] = self.authorization
         if body is not None:
             headers["Content-Type"] = body.media_type
-        with self.transport.send(method, target, headers, body) as reply:
+        with self.transport.send(method, target, headers, body, self.stall_seconds) as reply:
             if reply.status >= 300:
                 raise _failure(reply)
             yield reply.chunks
@@ -111,5 +146,6 @@ def _failure(reply: Reply) -> Exception:
         problem = msgspec.json.decode(document, type=Problem)
     except msgspec.MsgspecError:
         start = " ".join(document[:200].decode(errors="replace").split())
-        return Unavailable(f"the server answered {reply.status}: {start}")
+        kind = ConnectionFailed if reply.status in _FROM_A_PROXY else Unavailable
+        return kind(f"the server answered {reply.status}: {start}")
     return error_for_code(problem.code, problem.message)

@@ -14,6 +14,9 @@ from gridstore.resources import durability
 Layout = Literal["graft", "random"]
 
 LOST_AND_FOUND = "lost+found"
+_PARTS = "upload+parts"
+# Folders at the top of a vault that hold no replicas.
+_SET_APART = (LOST_AND_FOUND, _PARTS)
 
 _CREATE_NEW = os.O_WRONLY | os.O_CREAT | os.O_EXCL
 _READ_ONLY = 0o440
@@ -28,12 +31,14 @@ class FilesystemResource:
         self._name = name
         self._root = str(root)
         self._layout = layout
+        # Within the vault, so that a finished upload becomes a replica without being copied.
+        self.parts_folder = root / _PARTS
 
     def create(self, logical_path: str, chunks: Iterable[bytes]) -> str:
         try:
             path, descriptor = self._open_new(logical_path)
         except OSError as error:
-            raise self._explain(error) from error
+            raise self.explain(error) from error
         try:
             try:
                 for chunk in chunks:
@@ -44,6 +49,18 @@ class FilesystemResource:
             with suppress(OSError):
                 os.unlink(self.locate(path))
             raise
+        return path
+
+    def adopt(self, logical_path: str, source: Path) -> str:
+        """As `create`, by moving a file from the folder of parts."""
+        os.utime(source)  # or the sweep might take it for long abandoned
+        path = self.create(logical_path, ())
+        try:
+            source.replace(self.locate(path))
+            os.chmod(self.locate(path), _READ_ONLY)
+        except OSError as error:
+            self.delete([path])
+            raise self.explain(error) from error
         return path
 
     def make_durable(self, paths: Sequence[str]) -> None:
@@ -57,14 +74,14 @@ class FilesystemResource:
                 durability.sync_path(self.locate(path), flush_drive=False)
             durability.sync_path(self._root)
         except OSError as error:
-            raise self._explain(error) from error
+            raise self.explain(error) from error
 
     def refresh(self, paths: Sequence[str]) -> None:
         try:
             for path in paths:
                 os.utime(self.locate(path))
         except OSError as error:
-            raise self._explain(error) from error
+            raise self.explain(error) from error
 
     def open(self, path: str) -> BinaryIO:
         return open(self.locate(path), "rb", buffering=0)
@@ -85,7 +102,7 @@ class FilesystemResource:
                 for entry in entries:
                     if not entry.is_dir(follow_symlinks=False):
                         yield folder + entry.name
-                    elif folder or entry.name != LOST_AND_FOUND:
+                    elif folder or entry.name not in _SET_APART:
                         folders.append(f"{folder}{entry.name}/")
 
     def set_aside(self, path: str, untouched_for_seconds: float) -> bool:
@@ -105,7 +122,7 @@ class FilesystemResource:
 
     def _open_new(self, logical_path: str) -> tuple[str, int]:
         folder, _, name = logical_path[1:].rpartition("/")
-        if self._layout == "graft" and folder and not folder.startswith(LOST_AND_FOUND):
+        if self._layout == "graft" and folder and not folder.startswith(_SET_APART):
             try:
                 return self._open_in(folder, _unique_name(name))
             except OSError as error:
@@ -129,9 +146,9 @@ class FilesystemResource:
             while written < len(chunk):
                 written += os.write(descriptor, memoryview(chunk)[written:])
         except OSError as error:
-            raise self._explain(error) from error
+            raise self.explain(error) from error
 
-    def _explain(self, error: OSError) -> FondsError:
+    def explain(self, error: OSError) -> FondsError:
         if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             return StorageFull(f"resource {self._name} is full: {error.strerror}")
         return Unavailable(f"resource {self._name} cannot be written: {error.strerror}")

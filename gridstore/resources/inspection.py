@@ -11,7 +11,7 @@ from gridstore.access.model import Identity
 from gridstore.batching import batched
 from gridstore.catalog.transaction import KEYS, Row
 from gridstore.findings import Checked, Finding, Observation
-from gridstore.resources.model import CHUNK_SIZE, Resource
+from gridstore.resources.model import CHUNK_SIZE, ChangedByOwner, Resource
 from gridstore.resources.storage import Storage
 from gridstore.tables import contents, replicas, versions
 from gridstore.tree import lookup
@@ -37,8 +37,13 @@ class VaultInspection:
             with catalog.read() as db:
                 copies = db.rows_for(_COPIES, [row.id for row in page])
             for copy in copies:
-                if fault := self._fault(copy, read_bytes):
-                    yield from self._blame(copy.id, fault)
+                try:
+                    if fault := self._fault(copy, read_bytes):
+                        yield from self._blame(copy.id, fault)
+                except ChangedByOwner as error:
+                    place = self.storage.resources[copy.resource_id].locate(copy.path)
+                    fault = f"{place} cannot be read: {error.strerror}"
+                    yield from self._blame(copy.id, fault, only_if_current=True)
             yield Checked("replicas", len(copies))
         for resource, path in self._unreferenced():
             note = "is not in the catalog: an upload in progress, or one that was cut off"
@@ -67,18 +72,29 @@ class VaultInspection:
                 digest = hashlib.sha256()
                 while chunk := file.read(CHUNK_SIZE):
                     digest.update(chunk)
+        except ChangedByOwner:
+            raise
         except OSError as error:
             return f"{replica} cannot be read: {error.strerror}"
         return None if digest.hexdigest() == copy.sha256 else f"{replica} fails its SHA-256"
 
-    def _blame(self, content_id: int, fault: str) -> list[Finding]:
-        """One finding for each version that holds the content; none if it is being reclaimed."""
+    def _blame(
+        self, content_id: int, fault: str, *, only_if_current: bool = False
+    ) -> list[Finding]:
+        """One finding for each version that holds the content; none if it is being reclaimed.
+
+        With `only_if_current`, one that is superseded or in the trash is noted, and no problem.
+        """
         with self.storage.catalog.read() as db:
             holders = db.rows(select(versions).where(versions.c.content_id == content_id))
             nodes = lookup.by_ids(db, [row.node_id for row in holders])
-        return [
-            Finding(nodes[row.node_id].path, f"version {row.number}: {fault}") for row in holders
-        ]
+        findings = []
+        for row in holders:
+            node = nodes[row.node_id]
+            is_current = row.number == node.version and not node.is_in_trash
+            message = f"version {row.number}: {fault}"
+            findings.append(Finding(node.path, message, is_current or not only_if_current))
+        return findings
 
     def _unreferenced(self) -> Iterator[tuple[Resource, str]]:
         for resource_id, resource in self.storage.resources.items():

@@ -7,7 +7,14 @@ from typing import BinaryIO, Protocol
 # Large pieces matter: uploads read in 64 KB pieces ran at a third of the speed.
 CHUNK_SIZE = 1 << 20
 
+# How much of a file's start its media type is told from.
+HEAD_SIZE = 512
+
 GOOD = "good"
+
+
+class ChangedByOwner(OSError):
+    """A file that fonds only points to no longer holds the bytes that were recorded."""
 
 
 @dataclass(frozen=True)

@@ -9,14 +9,13 @@ from typing import Self, TypeVar
 from gridstore.catalog.database import Catalog
 from gridstore.catalog.transaction import Transaction
 from gridstore.errors import ChecksumMismatch, FondsError, Unavailable
-from gridstore.resources.model import GOOD, Resource, StagedContent
+from gridstore.resources.model import GOOD, HEAD_SIZE, Resource, StagedContent
 from gridstore.tables import contents, replicas
 
 log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
-_HEAD_SIZE = 512
 # Well short of the least age at which the sweep takes an unreferenced file.
 _REFRESH_AFTER_SECONDS = 600
 
@@ -50,8 +49,8 @@ class Staging:
         def measured() -> Iterator[bytes]:
             nonlocal size, head
             for chunk in chunks:
-                if size < _HEAD_SIZE:
-                    head += chunk[: _HEAD_SIZE - size]
+                if size < HEAD_SIZE:
+                    head += chunk[: HEAD_SIZE - size]
                 size += len(chunk)
                 digest.update(chunk)
                 yield chunk
@@ -61,8 +60,12 @@ class Staging:
                 )
 
         path = self._resource.create(logical_path, measured())
-        self._staged.append(StagedContent(self._resource_id, path, size, digest.hexdigest(), head))
-        return self._staged[-1]
+        return self.include(StagedContent(self._resource_id, path, size, digest.hexdigest(), head))
+
+    def include(self, content: StagedContent) -> StagedContent:
+        """Take charge of a file that is on the resource already."""
+        self._staged.append(content)
+        return content
 
     def commit(self, work: Callable[[Transaction], T]) -> T:
         """Make the files durable, then run `work`, which records those that it wants to keep."""

@@ -23,6 +23,7 @@ RECLAIM_JOB = "reclaim"
 _VAULT = "filesystem"
 
 _REPLICAS = select(replicas).where(replicas.c.content_id.in_(KEYS))
+_ANY_REPLICA = select(replicas).where(replicas.c.resource_id == bindparam("resource_id")).limit(1)
 _GOOD_COPIES = (
     select(
         contents.c.id, contents.c.size, contents.c.sha256, replicas.c.resource_id, replicas.c.path
@@ -53,6 +54,7 @@ class Storage:
         self._layout: Layout = layout
         self.names: dict[int, str] = {}
         self.resources: dict[int, Resource] = {}
+        self._vaults: dict[int, FilesystemResource] = {}
         self._load()
         if not self.resources:
             self._add_first(default_resource)
@@ -61,7 +63,9 @@ class Storage:
         if default_resource not in by_name:
             known = ", ".join(by_name)
             raise InvalidInput(f"there is no resource '{default_resource}'; this site has {known}")
-        self._default_id = by_name[default_resource]
+        self.default_id = by_name[default_resource]
+        # Where new files go.
+        self.vault = self._vaults[self.default_id]
 
     def attach(self, kind: str, resource: Resource) -> int:
         """Make known the one resource of a kind that holds files of others. Return its id."""
@@ -82,12 +86,18 @@ class Storage:
         self.names[resource_id], self.resources[resource_id] = kind, resource
         return resource_id
 
-    def locations(self, who: Identity) -> dict[str, str]:
+    @reads
+    def locations(self, db: Reader, who: Identity) -> dict[str, str]:
+        """Of the vaults, and of any other resource that is in use."""
         who.require_admin("list the resources")
-        return {name: self.resources[each].locate("") for each, name in self.names.items()}
+        return {
+            name: self.resources[each].locate("")
+            for each, name in self.names.items()
+            if each in self._vaults or db.row(_ANY_REPLICA, resource_id=each)
+        }
 
     def staging(self) -> Staging:
-        return Staging(self.catalog, self._default_id, self.resources[self._default_id])
+        return Staging(self.catalog, self.default_id, self.vault)
 
     @reads
     def contents(self, db: Reader, names: Mapping[int, str]) -> dict[int, StoredContent]:
@@ -134,7 +144,8 @@ class Storage:
         for row in db.rows(select(resources).where(resources.c.kind == _VAULT)):
             self.names[row.id] = row.name
             root = self._home / row.location
-            self.resources[row.id] = FilesystemResource(row.name, root, self._layout)
+            vault = FilesystemResource(row.name, root, self._layout)
+            self.resources[row.id] = self._vaults[row.id] = vault
 
     @writes
     def _add_first(self, tx: Transaction, name: str) -> None:

@@ -5,7 +5,6 @@ import unicodedata
 import pytest
 
 from fonds import Client
-from fonds.client import putting
 from tests.support.sites import names, read
 
 STORED = "/fonds/collections/source"
@@ -104,12 +103,12 @@ def test_a_file_that_changes_while_it_is_read_is_not_stored(
     original = os.read
 
     def read_and_change(descriptor, count):
-        monkeypatch.setattr(putting.os, "read", original)
+        monkeypatch.setattr(os, "read", original)
         os.truncate(file, size + change)
         os.utime(file, (1, 1))
         return original(descriptor, count)
 
-    monkeypatch.setattr(putting.os, "read", read_and_change)
+    monkeypatch.setattr(os, "read", read_and_change)
     [failure] = lite.admin.put(source)
     assert "changed while" in failure.error
     assert (names(lite.admin, STORED), lite.vault_files()) == ([], [])

@@ -1,0 +1,54 @@
+"""What a client needs in order to make one tree like another."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from sqlalchemy import select
+
+from gridstore.access import acls
+from gridstore.access.model import Identity, Level
+from gridstore.catalog.database import Catalog, reads, writes
+from gridstore.catalog.transaction import Reader, Transaction
+from gridstore.errors import FondsError, Unavailable
+from gridstore.tables import nodes
+from gridstore.tree import lookup, permissions
+from gridstore.tree.model import TrashEntry
+from gridstore.tree.trash import Trash
+
+
+@dataclass
+class Mirroring:
+    catalog: Catalog
+    trash: Trash
+
+    @reads
+    def is_all_readable(self, db: Reader, who: Identity, path: str) -> bool:
+        """Whether what a listing lacks is really gone. It never says what is hidden."""
+        who.require_signed_in("delete what a collection does not hold")
+        top = permissions.find(db, who, path)
+        in_use = (
+            select(nodes.c.acl_id)
+            .distinct()
+            .join_from(nodes, lookup.parents, lookup.parents.c.id == nodes.c.parent_id)
+            .where(lookup.within(lookup.parents.c.path_key, top.path))
+        )
+        return all(acls.level(db, who, row.acl_id) >= Level.READ for row in db.rows(in_use))
+
+    def remove(self, who: Identity, wanted: Sequence[str]) -> list[TrashEntry | FondsError]:
+        """Each goes to the trash whole, even where a removal would uncover an earlier version."""
+        who.require_signed_in("remove files")
+        try:
+            return self._remove_together(who, wanted)
+        except Unavailable:
+            raise
+        except FondsError as error:
+            if len(wanted) == 1:
+                return [error]
+        middle = len(wanted) // 2
+        return self.remove(who, wanted[:middle]) + self.remove(who, wanted[middle:])
+
+    @writes
+    def _remove_together(
+        self, _tx: Transaction, who: Identity, wanted: Sequence[str]
+    ) -> list[TrashEntry | FondsError]:
+        return [self.trash.remove(who, path, recursive=True) for path in wanted]
