@@ -26,11 +26,14 @@ _WAITS_FOR_CHALLENGE = re.compile(
 
 
 def blueprint(dav: Dav, callers: Callers) -> Blueprint:
-    """Register it before any other route for /, where Windows asks whether this is WebDAV."""
     routes = Blueprint("dav", __name__, template_folder="templates")
     routes.register_error_handler(FondsError, _explain)
     routes.register_error_handler(DAVError, _explain_wsgidav)
-    routes.add_url_rule("/", "options", _options, methods=["OPTIONS"])
+
+    @routes.before_app_request
+    def answer_at_root() -> Response | None:
+        """Windows asks at / whether this is WebDAV, and another route owns that address."""
+        return _options() if request.method == "OPTIONS" and request.path == "/" else None
 
     @routes.route(MOUNT, methods=list(_METHODS))
     @routes.route(f"{MOUNT}/", methods=list(_METHODS))
