@@ -1,6 +1,6 @@
 """Examining a METS package: a document, those nested in it, and the files that they list."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import takewhile
 
@@ -8,6 +8,7 @@ from callbacks.descriptions import hrefs, mets_document, records
 from callbacks.descriptions.findings import Findings
 from callbacks.descriptions.mets_document import Document, Entry
 from callbacks.descriptions.model import Examination, File, Files, Term
+from callbacks.descriptions.terms import one_line
 from gridstore import paths
 from schemas import xml
 
@@ -56,7 +57,7 @@ class _Package:
         if (top := self._open(self._file, root, None)) is None:
             return None
         self._look_up([top])
-        if not self._is_folder_known and (base := self._base(top, self._found)) != findings.folder:
+        if not self._is_folder_known and (base := self._base(top)) != findings.folder:
             # Messages name the document from the package's folder, which has just changed.
             findings.folder, top.bases = base, [base]
             top.document = Document(top.document.root, findings.name(self._file.path))
@@ -72,7 +73,7 @@ class _Package:
         try:
             return None if content is None else xml.parse(content)
         except xml.MalformedXml as error:
-            complaints.append(f"{self._findings.name(file.path)}: {error}")
+            complaints.append(f"{self._findings.name(file.path)}: {one_line(str(error))}")
             return None
 
     def _open(self, file: File, root: xml.Element, parent_base: str | None) -> _Part | None:
@@ -118,12 +119,12 @@ class _Package:
         if wanted:
             self._found |= self._files.find(dict.fromkeys(wanted))
 
-    def _base(self, part: _Part, found: Mapping[str, File]) -> str:
+    def _base(self, part: _Part) -> str:
         """The one from which most files are found."""
 
         def hits(base: str) -> int:
             wanted = (self._candidates(part, entry, base) for entry in part.names)
-            return sum(hrefs.first_present(each, found) is not None for each in wanted)
+            return sum(hrefs.first_present(each, self._found) is not None for each in wanted)
 
         return part.bases[0] if len(part.bases) == 1 else max(part.bases, key=hits)
 
@@ -133,7 +134,7 @@ class _Package:
         for depth in range(_DEEPEST + 1):
             deeper = []
             for part in level:
-                base = self._base(part, self._found)
+                base = self._base(part)
                 for entry, file in self._take_entries(part, base):
                     if (key := paths.key(file.path)) in seen:
                         continue
@@ -229,8 +230,7 @@ class _Package:
         for element in section.iterfind("{*}mdRef"):
             entry = top.document.metadata[element]
             file = self._found.get(top.taken.get(entry, ""))
-            is_xml = "xml" in f"{entry.get('MIMETYPE')} {file and file.path[-4:]}".lower()
-            if file and (is_xml or entry.get("MDTYPE").upper() in ("DC", "EAD", "MODS")):
+            if file and _may_be_a_record(entry, file):
                 root = self._parse(file, self._findings.warnings)
                 yield from [] if root is None else records.read(root)
 
@@ -244,6 +244,12 @@ def _names(document: Document) -> dict[Entry, dict[str, list[str]]]:
         }
         for entry in document.entries
     }
+
+
+def _may_be_a_record(entry: Entry, file: File) -> bool:
+    if (kind := entry.get("MDTYPE").upper()) in ("", "OTHER"):
+        return entry.get("MIMETYPE").endswith("xml") or file.path.lower().endswith(".xml")
+    return kind in ("DC", "DIM", "EAD", "EPDCX", "MODS")
 
 
 def _by_seq(part: _Part) -> list[Entry]:

@@ -58,6 +58,7 @@ class Document:
         ]
         self._maps = root.findall("{*}structMap") + root.findall("{*}structSec/{*}structMap")
         self._maps.sort(key=lambda each: "physical" not in each.get("TYPE", "").lower())
+        self._placed: set[str] = set()
         self.order = [entry for each in self._maps for entry in self._walk(each)]
         self._sections = [
             section
@@ -137,7 +138,9 @@ class Document:
                 for identifier in part.get("FILEID", "").split():
                     if identifier not in self._by_id:
                         self._warn(part, f"no file has the ID {identifier}")
-                    yield from self._by_id.get(identifier, [])
+                    elif identifier not in self._placed:
+                        self._placed.add(identifier)
+                        yield from self._by_id[identifier]
         for child in in_order(div.findall("{*}div"), "ORDER"):
             yield from self._walk(child)
 

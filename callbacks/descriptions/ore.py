@@ -8,6 +8,7 @@ from callbacks.descriptions.findings import Findings
 from callbacks.descriptions.model import Examination, File, Files
 from callbacks.descriptions.ore_graph import ResourceMap
 from callbacks.descriptions.statements import ORE, Parsed, Value, as_written
+from callbacks.descriptions.terms import one_line
 from gridstore import paths
 from repo.namespaces import ATOM, RDF
 from schemas import xml
@@ -73,7 +74,7 @@ def _parse_xml(content: bytes) -> xml.Element | None:
         # Well-formed, but refused: ontologies often use entities, and are no broken packages.
         if error.__cause__ is None and ORE not in decoding.decode(content, errors="replace"):
             return None
-        raise Unreadable(str(error)) from error
+        raise Unreadable(one_line(str(error))) from error
 
 
 def _take_resources(
