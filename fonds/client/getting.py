@@ -70,7 +70,7 @@ class Getting:
             return Transfer(remote.name, "unchanged", size=remote.size)
         if existed and not self.overwrite:
             raise AlreadyExists(f"{local} exists with other content, and was left as it is")
-        if remote.size >= IN_PARTS_FROM:
+        if self.connection.transport.is_network and remote.size >= IN_PARTS_FROM:
             streams = Streams(self.connection, self.streams)
             query = remote.query or streams.retrying(lambda: self._version_of(remote))
             download = RangedDownload(streams, remote.route, query, remote.size, remote.sha256)

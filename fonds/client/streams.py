@@ -23,7 +23,7 @@ class Streams:
         if not 1 <= count <= MOST_STREAMS:
             raise InvalidInput(f"the number of streams must be from 1 to {MOST_STREAMS}")
         self.connection = replace(connection, stall_seconds=_STALL_SECONDS)
-        self._count = count if connection.transport.is_network else 1
+        self._count = count
         self._given_up = threading.Event()
 
     def retrying(self, request: Callable[[], T]) -> T:

@@ -138,12 +138,16 @@ class _Metered:
         self._stream = stream
         self.allowance = most_bytes + _TAR_SLACK
         self.tell = stream.tell
+        self.last_block = b""
 
     def read(self, size: int) -> bytes:
         if not 0 <= size <= _TAR_SLACK:
             raise tarfile.ReadError(f"a header claims {size} bytes")
         self._admit(self.tell())
-        return self._stream.read(size)
+        data = self._stream.read(size)
+        if size == tarfile.BLOCKSIZE:
+            self.last_block = data
+        return data
 
     def seek(self, position: int, whence: int = io.SEEK_SET) -> int:
         self._admit(position)
@@ -189,6 +193,7 @@ def _tar_entries(stream: _Metered) -> Generator[Entry, None, None]:
                 break
             if info.size < 0:
                 raise tarfile.ReadError("a size is negative")
+        info.name = _tar_name(info, stream.last_block)
         archive.members.clear()  # or it would keep every header
         stream.allowance += _TAR_HEADER_ALLOWANCE
         yield Entry(info.name, _tar_kind(info), info.size, _tar_chunks(archive, info))
@@ -198,6 +203,13 @@ def _tar_entries(stream: _Metered) -> Generator[Entry, None, None]:
         while padding := stream.read(CHUNK_SIZE):
             if padding.strip(b"\0"):
                 raise tarfile.ReadError("data follows the mark of its end")
+
+
+def _tar_name(info: tarfile.TarInfo, header: bytes) -> str:
+    """GNU tar may keep times where POSIX has a name's prefix, and tarfile takes them for one."""
+    if header[257:265] == tarfile.GNU_MAGIC and (times := header[345:500].partition(b"\0")[0]):
+        return info.name.removeprefix(f"{times.decode('latin-1')}/")
+    return info.name
 
 
 def _tar_kind(info: tarfile.TarInfo) -> Kind:

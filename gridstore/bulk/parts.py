@@ -95,7 +95,10 @@ class PartialUploads:
         try:
             yield vault.parts_folder / name
         except OSError as error:
-            raise vault.explain(error) from error
+            explained = vault.explain(error)
+            if isinstance(explained, StorageFull):  # or the parts would keep it full for days
+                (vault.parts_folder / name).unlink(missing_ok=True)
+            raise explained from error
 
     def _require_room(self, place: Path, size: int) -> None:
         # Only at the start: some filesystems are late to count the blocks that a file holds.

@@ -7,7 +7,7 @@ import os
 import stat
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
-from typing import BinaryIO, NamedTuple, Self
+from typing import Any, BinaryIO, NamedTuple, Self
 
 from gridstore.errors import PermissionDenied
 from gridstore.resources import unfollowed
@@ -58,10 +58,14 @@ class OwnersFile(io.FileIO):
         self.require_unchanged()
         return data
 
+    def readinto(self, buffer: Any, /) -> int:
+        size = super().readinto(buffer)
+        self.require_unchanged()
+        return size
+
     def sha256(self) -> str:
         self.seek(0)
         digest = hashlib.file_digest(self, "sha256").hexdigest()
-        self.require_unchanged()
         self.seek(0)
         return digest
 

@@ -3,6 +3,7 @@ import random
 import pytest
 
 from fonds import InvalidInput, NotFound, SignInRequired
+from fonds.client.in_process import InProcessTransport
 from gridstore.tree.model import Avu
 from tests.support.sites import read
 from tests.support.trees import on_disk
@@ -70,7 +71,8 @@ def test_pages_hold_each_file_once(make_site, page_size):
     assert [each.name for each in site.admin.files(pid)] == list("abcXYZ")
 
 
-def test_a_managed_datastream_is_private_and_verified(lite, tmp_path):
+def test_a_managed_datastream_is_private_and_verified(lite, tmp_path, monkeypatch):
+    monkeypatch.setattr(InProcessTransport, "is_network", True)  # so that it comes in ranges
     lite.fedora("POST", "objects/test:1", 201)
     add(lite, "test:1", "LARGE", data := random.Random(1).randbytes(17 << 20))
     for route in ("object-files?pid=test:1", "datastream?pid=test:1&dsid=LARGE"):

@@ -1,3 +1,4 @@
+import errno
 import hashlib
 import os
 import random
@@ -158,7 +159,8 @@ def test_a_lost_answer_to_the_commit_sends_nothing_again(lite, large, monkeypatc
     assert [each.sha256 for each in lite.admin.info(STORED).versions] == [sha256(DATA)]
 
 
-def test_a_damaged_large_file_does_not_get_its_name(lite, large, tmp_path):
+def test_a_damaged_large_file_does_not_get_its_name(lite, large, tmp_path, monkeypatch):
+    monkeypatch.setattr(InProcessTransport, "is_network", True)
     lite.admin.put(large, to="/fonds/items")
     [replica] = lite.vault_files()
     replica.chmod(0o600)
@@ -199,6 +201,15 @@ def test_wrong_parts_store_nothing(lite):
     ask(lite, "PUT", b"date", number=0)
     assert ask(lite, "POST", sha256=sha256(b"data")) == "checksum-mismatch"
     assert (lite.admin.find(STORED), lite.vault_files()) == (None, [])
+
+
+def test_parts_do_not_keep_a_full_vault_full(lite, monkeypatch):
+    def full(*_arguments):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    ask(lite, "PUT", b"data", number=0)
+    monkeypatch.setattr(os, "pwrite", full)
+    assert (ask(lite, "PUT", b"data", number=0), lite.vault_files()) == ("storage-full", [])
 
 
 def test_parts_outlast_the_sweep_and_then_expire(lite):

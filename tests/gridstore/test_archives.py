@@ -170,6 +170,15 @@ def test_names_as_other_systems_write_them(lite):
     assert listed(lite, tarred({"PK\x33.zip": zipped(FILES)})) == ["PK3.zip"]
 
 
+def test_the_times_in_an_incremental_gnu_archive_are_not_part_of_the_name(lite):
+    info = tarfile.TarInfo("top/a")
+    header = bytearray(info.tobuf(tarfile.GNU_FORMAT))
+    header[345:369] = b"15312166251\0" * 2
+    header[148:156] = b" " * 8
+    header[148:155] = b"%06o\0" % sum(header)
+    assert listed(lite, bytes(header) + bytes(1024)) == ["top/a"]
+
+
 def test_rights_to_the_archive_and_the_target_are_needed(lite):
     lite.user("ada")
     lite.admin.write(ARCHIVE, zipped(FILES))
