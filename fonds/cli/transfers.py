@@ -200,9 +200,6 @@ def sync(
         tally.add(transfer)
         if transfer.outcome in ("created", "updated", "removed"):
             changes.append(transfer)
-            if not as_json and (dry_run or transfer.outcome == "removed"):
-                verb = f"would be {transfer.outcome}" if dry_run else transfer.outcome
-                output.say(f"{verb}  {transfer.path}{'/' * (transfer.kind == 'collection')}")
 
     with output.progress("Syncing", in_bytes=True) as advance:
         failures = client.sync(
@@ -214,6 +211,10 @@ def sync(
             on_transfer=add,
             on_bytes=advance,
         )
+    for each in changes:
+        if not as_json and (dry_run or each.outcome == "removed"):
+            verb = f"would be {each.outcome}" if dry_run else each.outcome
+            output.say(f"{verb}  {each.path}{'/' * (each.kind == 'collection')}")
     removed = sum(each.outcome == "removed" for each in changes)
     tally.finish(failures, as_json, removed=removed, dry_run=dry_run, changes=changes)
 
