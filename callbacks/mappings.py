@@ -91,6 +91,9 @@ class Mappings:
             existing = lookup.by_path(tx, path)
             if path.count("/") < 2 or (existing and existing.acl_id == acls.SEALED_ACL_ID):
                 raise InvalidInput(f"{path} cannot be mapped: it holds the site's own stores")
+            most, days = each.versions.most, each.versions.days
+            if not (most is None or 1 <= most < 1 << 31) or not (days is None or 0 < days < 1e6):
+                raise InvalidInput("keep at least 1 version, and for more than 0 days")
             [made] = self.uploads.make_collections(who, [path])
             if isinstance(made, FondsError):
                 raise made

@@ -51,11 +51,10 @@ class Roles:
         every, found, packaged = mappings.load(db), {}, []
         for node in nodes:
             found[node.id] = UNMAPPED
-            if (mapping := self.mapping_of(every, node.path)) is None:
-                continue
-            if mapping.type == ObjectType.MULTI:
+            mapping = mappings.governing(every, path := paths.key(node.path))
+            if mapping and mapping.type == ObjectType.MULTI:  # what a package lists is no litter
                 packaged.append((node, mapping))
-            else:
+            elif mapping and self._applies(mapping, path):
                 found[node.id] = _by_place(node, mapping)
         return found | self._in_packages(db, every, packaged)
 
@@ -63,12 +62,12 @@ class Roles:
         return self.mapping_of(mappings.load(db), node.path) is not None
 
     def mapping_of(self, every: list[Mapping], path: str) -> Mapping | None:
-        path = paths.key(path)
-        mapping = mappings.governing(every, path)
-        if mapping is None or mapping.type == ObjectType.NONE:
-            return None
-        names = path[len(mapping.path) + 1 :].split("/")
-        return None if any(map(self.litter.match, names)) else mapping
+        mapping = mappings.governing(every, path := paths.key(path))
+        return mapping if mapping and self._applies(mapping, path) else None
+
+    def _applies(self, mapping: Mapping, path_key: str) -> bool:
+        names = path_key[len(mapping.path) + 1 :].split("/")
+        return mapping.type != ObjectType.NONE and not any(map(self.litter.match, names))
 
     def _in_packages(
         self, db: Reader, every: list[Mapping], nodes: list[tuple[Node, Mapping]]

@@ -4,12 +4,13 @@ from typing import Annotated, Generic, Literal, TypeVar
 
 from msgspec import Meta, Struct
 
-from fonds.values import AccessLevel, Avu, Entry, Transfer
+from fonds.values import AccessLevel, Avu, Entry, Mapping, Transfer
 
 T = TypeVar("T")
 
 API_PREFIX = "/api/v1"
 MOST_IN_BATCH = 2000
+MOST_PACKAGE_PATHS = 200
 BATCH_MEDIA_TYPE = "application/vnd.fonds.batch"
 
 Number = Annotated[int, Meta(ge=0, lt=1 << 31)]
@@ -137,6 +138,19 @@ class MetadataChange(Request, frozen=True):
     remove: tuple[Avu, ...] = ()
     add: tuple[Avu, ...] = ()
     revision: LargeNumber | None = None
+
+
+class NewMappings(Request, frozen=True):
+    mappings: tuple[Mapping, ...]
+    replace: bool = False
+
+
+class PackagesAt(Request, frozen=True):
+    paths: Annotated[list[str], Meta(max_length=MOST_PACKAGE_PATHS)]
+
+
+class Settled(Struct):
+    settled: bool
 
 
 class Restore(Request, frozen=True):

@@ -11,6 +11,7 @@ from msgspec import Meta
 from callbacks.descriptions.names import METS_NAMES, ORE_NAMES
 from fonds.home import Home
 from gridstore.errors import InvalidInput
+from gridstore.resources.durability import write_private_file
 
 Name = Annotated[str, Meta(pattern=r"^\w[\w.-]*\Z")]
 Domain = Annotated[str, Meta(pattern=r"^[a-zA-Z][a-zA-Z0-9-]*(\.[a-zA-Z][a-zA-Z0-9-]*)+\Z")]
@@ -50,7 +51,12 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     broker_url: Annotated[str, Meta(pattern=r"^stomp://([^@/]+@)?[^@/:]+(:\d{1,5})?/?\Z")] = ""
     fetch_allow: tuple[str, ...] = ()
     upload_minutes: Amount = 60
-    unmapped_names: tuple[str, ...] = (".DS_Store", "._*", "Thumbs.db", "~$*")
+    unmapped_names: tuple[str, ...] = (
+        *(".DS_Store", "._*", "Thumbs.db", "desktop.ini", ".TemporaryItems"),
+        # What editors write while they save.
+        *("~$*", "*~", "*.tmp", "*.partial", "*.sb-????????-??????", ".~lock.*#"),
+        *(".*.sw?", ".#*", "#*#", ".goutputstream-*", "*___jb_???___"),
+    )
 
     bag_names: tuple[str, ...] = ("bagit.txt", "manifest-md5.txt", "manifest-sha*.txt")
     mets_names: tuple[str, ...] = METS_NAMES
@@ -131,16 +137,32 @@ def load(home: Home) -> Settings:
 
 def _read_file(home: Home) -> dict[str, Any]:
     try:
-        data = home.settings_file.read_bytes()
-    except (FileNotFoundError, NotADirectoryError):
-        return {}
+        return {name.lower(): value for name, value in tomllib.loads(_read_text(home)).items()}
+    except tomllib.TOMLDecodeError as error:
+        raise InvalidInput(f"{home.settings_file} is not valid TOML: {error}") from error
+
+
+def _read_text(home: Home) -> str:
     try:
+        data = home.settings_file.read_bytes()
         # Windows editors add a byte-order mark, and some of them write UTF-16.
-        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-        return {name.lower(): value for name, value in tomllib.loads(text).items()}
+        return data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except (FileNotFoundError, NotADirectoryError):
+        return ""
     except UnicodeDecodeError as error:
         raise InvalidInput(
             f"{home.settings_file} is not UTF-8: save it in that encoding"
         ) from error
-    except tomllib.TOMLDecodeError as error:
-        raise InvalidInput(f"{home.settings_file} is not valid TOML: {error}") from error
+
+
+def add(home: Home, wanted: dict[str, object]) -> list[str]:
+    """Write those that the home's file does not have yet, and return their names."""
+    new = {name: value for name, value in wanted.items() if name not in _read_file(home)}
+    if new:
+        lines = [_read_text(home).rstrip(), *(as_line(*each) for each in new.items())]
+        write_private_file(home.settings_file, "\n".join(lines).lstrip() + "\n")
+    return list(new)
+
+
+def as_line(name: str, value: object) -> str:
+    return f"{name} = {json.dumps(value, ensure_ascii=False)}"

@@ -6,6 +6,8 @@ from datetime import datetime
 from typing import Literal
 
 AccessLevel = Literal["none", "read", "write", "own"]
+ObjectType = Literal["recursive", "single", "multi", "none"]
+PackageState = Literal["waiting", "complete", "invalid"]
 
 
 @dataclass(frozen=True)
@@ -155,6 +157,47 @@ class TrashEntry:
     kind: Literal["file", "collection"]
     removed_by: str
     removed: datetime
+    # In the answer to a removal that left the file: the versions that it took.
+    versions: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True)
+class Mapping:
+    """`keep_versions` counts the current one, so 1 turns versioning off."""
+
+    path: str
+    type: ObjectType
+    keep_versions: int | None = None
+    keep_days: float | None = None
+    delete: Literal["trash", "previous-version"] = "trash"
+
+
+@dataclass(frozen=True)
+class Registration:
+    """`done` counts files and collections."""
+
+    id: int
+    path: str
+    user: str
+    started: datetime
+    done: int
+
+
+@dataclass(frozen=True)
+class Package:
+    """`path` is that of a bag's folder, a description or an archive. `pid` is set from the first
+    time that it is complete. Files are named relative to the package's folder."""
+
+    path: str
+    format: Literal["bagit", "mets", "ore", "archive"]
+    state: PackageState
+    pid: str | None
+    files: int
+    references: int
+    missing: tuple[str, ...]
+    damaged: dict[str, str]
+    faults: tuple[str, ...]
+    warnings: tuple[str, ...]
 
 
 @dataclass(frozen=True)

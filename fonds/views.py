@@ -128,7 +128,9 @@ def kind_of(is_collection: bool) -> Literal["file", "collection"]:
 
 def trash_entry(entry: TrashEntry) -> values.TrashEntry:
     kind, removed = kind_of(entry.is_collection), to_datetime(entry.removed)
-    return values.TrashEntry(entry.id, entry.original_path, kind, entry.remover, removed)
+    return values.TrashEntry(
+        entry.id, entry.original_path, kind, entry.remover, removed, entry.versions
+    )
 
 
 def _grants(grants: Sequence[Grant]) -> tuple[values.Grant, ...]:

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+MENDED = " (mended)"
+
 
 @dataclass(frozen=True)
 class Finding:
@@ -10,7 +12,7 @@ class Finding:
     is_problem: bool = True
 
     def mended(self) -> "Finding":
-        return Finding(self.subject, f"{self.message} (mended)", is_problem=False)
+        return Finding(self.subject, self.message + MENDED, is_problem=False)
 
 
 @dataclass(frozen=True)

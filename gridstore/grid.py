@@ -4,15 +4,18 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from gridstore.access.accounts import Accounts
+from gridstore.access.model import SYSTEM, Level
 from gridstore.access.signin import SignIn
 from gridstore.audit import AuditLog
 from gridstore.catalog.database import Catalog
+from gridstore.catalog.transaction import Transaction
 from gridstore.jobs.outbox import Outbox
 from gridstore.jobs.worker import Chore, Handler
 from gridstore.paths import PathLimits
 from gridstore.resources.filesystem import Layout
 from gridstore.resources.inspection import VaultInspection
 from gridstore.resources.storage import RECLAIM_JOB, Storage
+from gridstore.tree import lookup
 from gridstore.tree.avus import Avus
 from gridstore.tree.browsing import Browsing
 from gridstore.tree.events import Events
@@ -45,7 +48,7 @@ class Grid:
             catalog, options.home, options.default_resource, options.vault_layout
         )
         self.vaults = VaultInspection(self.storage, options.sweep_after_seconds)
-        self.accounts = Accounts(catalog, self.zone.add_home)
+        self.accounts = Accounts(catalog, self._make_home)
         self.sign_in = SignIn(catalog)
         self.audit_log = AuditLog(catalog)
         self.outbox = Outbox(catalog)
@@ -62,3 +65,11 @@ class Grid:
         self.events.subscribers.append(self.history.on_grid_event)
         self.chores = [Chore("expire versions", self.history.expire)]
         self.job_handlers = [Handler(RECLAIM_JOB, self.storage.reclaim)]
+
+    def _make_home(self, tx: Transaction, user_id: int, name: str) -> None:
+        """A migration may have made the collection before its user."""
+        found = lookup.by_path(tx, f"{self.zone.path}/home/{name}")
+        if found is not None and found.is_collection:
+            self.sharing.grant(SYSTEM, found.path, name, Level.OWN)
+        else:
+            self.zone.add_home(tx, user_id, name)

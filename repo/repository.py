@@ -11,6 +11,7 @@ from gridstore.jobs.worker import Handler
 from repo import jobs
 from repo.changes.broker import Broker
 from repo.changes.feed import Feed
+from repo.formats.bag_writer import BagWriter
 from repo.formats.exports import Exports
 from repo.formats.reading import DraftReader
 from repo.formats.stored_foxml import StoredFoxml
@@ -97,6 +98,7 @@ class Repository:
         self.purging = DatastreamPurging(catalog, stores, reading, forward, guard)
         self.relationships = Relationships(catalog, self.datastreams, guard)
         self.exports = Exports(catalog, reading, guard)
+        self.bags = BagWriter(catalog, reading, guard)
         self.stored_foxml = StoredFoxml(catalog, stores, reading)
 
         self.validator = Validator(catalog, reading, guard)

@@ -4,6 +4,7 @@ import pytest
 
 from tests.support import origin as origins
 from tests.support import postgres
+from tests.support.pairs import Pair
 from tests.support.processes import Command
 from tests.support.sites import Sandbox
 
@@ -38,6 +39,24 @@ def new_database(request):
 def site(tmp_path, new_database):
     """On each kind of catalog."""
     with Sandbox(tmp_path / "home", database_url=new_database()) as opened:
+        yield opened
+
+
+@pytest.fixture
+def pair(tmp_path):
+    with Pair(tmp_path) as opened:
+        yield opened
+
+
+@pytest.fixture(params=["sqlite", "postgresql", "two servers"])
+def coupled(request, tmp_path):
+    """For what has to be the same on one server and on two."""
+    if request.param == "two servers":
+        yield request.getfixturevalue("pair")
+        return
+    is_lite = request.param == "sqlite"
+    url = "" if is_lite else request.getfixturevalue("postgres_server").new_database()
+    with Sandbox(tmp_path / "home", database_url=url) as opened:
         yield opened
 
 

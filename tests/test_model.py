@@ -18,10 +18,14 @@ from hypothesis.stateful import (
 
 from fonds import Avu, FondsError
 from tests.support.objects import FORMAT, ingest
+from tests.support.packages import digest
+from tests.support.pairs import Pair
 from tests.support.sites import Sandbox, read
 from tests.support.validation import texts, values
 
-RECURSIVE, SINGLE, PLAIN = ROOTS = ("/fonds/collections", "/fonds/items", "/fonds/home/admin")
+ROOTS = ("/fonds/collections", "/fonds/items", "/fonds/packages", "/fonds/home/admin")
+RECURSIVE, SINGLE, MULTI, PLAIN = ROOTS
+DECLARATION = "BagIt-Version: 1.0\nTag-File-Character-Encoding: UTF-8\n"
 TAGS = "select $s $tag from <#ri> where $s <urn:x:tag> $tag"
 WORDS = ("amber", "birch", "cedar")
 
@@ -34,7 +38,7 @@ picks = st.integers(0, 50)
 words = st.sampled_from(WORDS)
 
 
-@dataclass
+@dataclass(eq=False)
 class Item:
     # None for a collection.
     versions: list | None
@@ -44,6 +48,8 @@ class Item:
     pid: str | None = None
     managed: dict = field(default_factory=dict)
     tags: set = field(default_factory=set)
+    # For a bag that is an object: its files when it was last complete.
+    members: set | None = None
 
 
 def parent(path):
@@ -52,15 +58,21 @@ def parent(path):
 
 def is_object(path, item):
     if item.versions is None:
-        return path.startswith(RECURSIVE)
+        return path.startswith(RECURSIVE) or (path.startswith(MULTI) and item.members is not None)
     return path.startswith(SINGLE) or parent(path) == RECURSIVE
 
 
+def manifest(payload):
+    return "".join(
+        f"{digest('md5', word.encode())}  {name}\n" for name, word in sorted(payload.items())
+    )
+
+
 class SiteMachine(RuleBasedStateMachine):
-    def __init__(self, database_url):
+    def __init__(self, make_site):
         super().__init__()
         self.folder = tempfile.TemporaryDirectory()
-        self.site = Sandbox(Path(self.folder.name), database_url=database_url)
+        self.site = make_site(Path(self.folder.name))
         self.client = self.site.admin
         self.tree = {}
         self.trash = {}
@@ -103,6 +115,44 @@ class SiteMachine(RuleBasedStateMachine):
         in_grid = {item.pid: item for path, item in self.tree.items() if is_object(path, item)}
         return in_grid | self.native
 
+    def holders(self):
+        """By the path of each file that is a datastream, the item whose object has it."""
+        bags = {p: i for p, i in self.tree.items() if p.startswith(MULTI) and i.members}
+        found = {
+            top + rest: bag
+            for top, bag in bags.items()
+            for rest, item in self.below(top).items()
+            if item in bag.members
+        }
+        for path, item in self.tree.items():
+            if item.versions and path.startswith((RECURSIVE, SINGLE)):
+                found[path] = item if is_object(path, item) else self.tree[parent(path)]
+        return found
+
+    def examine_bags(self):
+        """Return the paths of the complete ones."""
+        outer, complete = [], set()
+        for top in sorted(
+            p for p, i in self.tree.items() if p.startswith(MULTI) and not i.versions
+        ):
+            files = {rest[1:]: item for rest, item in self.below(top).items() if item.versions}
+            now = {name: item.versions[-1] for name, item in files.items()}
+            if "bagit.txt" not in now or any(top.startswith(f"{each}/") for each in outer):
+                self.tree[top].members = None
+                continue
+            outer.append(top)
+            payload = {name: word for name, word in now.items() if name.startswith("data/")}
+            if (now["bagit.txt"], now.get("manifest-md5.txt")) == (DECLARATION, manifest(payload)):
+                taken = [
+                    *self.tree.values(),
+                    *(i for _, t in self.trash.values() for i in t.values()),
+                ]
+                for other in taken:
+                    other.members = other.members and other.members - {*files.values()}
+                self.tree[top].members = {*files.values()}
+                complete.add(top)
+        return complete
+
     @rule(path=new_paths, word=words, public=st.booleans())
     def put(self, path, word, public):
         existing = self.tree.get(path)
@@ -120,6 +170,39 @@ class SiteMachine(RuleBasedStateMachine):
         self.put(
             self.pick([p for p, item in self.tree.items() if item.versions], number), word, False
         )
+
+    @rule(name=st.sampled_from(["a", "b c"]), word=words, public=st.booleans())
+    def put_bag(self, name, word, public):
+        files = {
+            "data/a": word,
+            "bagit.txt": DECLARATION,
+            "manifest-md5.txt": manifest({"data/a": word}),
+        }
+        for place, text in files.items():
+            self.put(f"{MULTI}/{name}/{place}", text, public)
+
+    @precondition(lambda self: any(len(item.versions or ()) > 1 for item in self.tree.values()))
+    @rule(number=picks)
+    def restore_version(self, number):
+        path = self.pick(
+            [p for p, item in self.tree.items() if len(item.versions or ()) > 1], number
+        )
+        self.client.restore_version(path, 0)
+        if (versions := self.tree[path].versions)[0] != versions[-1]:
+            versions.append(versions[0])
+
+    @precondition(lambda self: self.holders())
+    @rule(number=picks, word=words)
+    def overwrite_through_repository(self, number, word):
+        entry = self.client.find(path := self.pick(self.holders(), number))
+        self.site.fedora(
+            "PUT",
+            f"objects/{entry.pid}/datastreams/{entry.dsid}",
+            data=word,
+            mimeType=entry.media_type,
+        )
+        if self.tree[path].versions[-1] != word:
+            self.tree[path].versions.append(word)
 
     @rule(path=new_paths)
     def mkdir(self, path):
@@ -240,6 +323,7 @@ class SiteMachine(RuleBasedStateMachine):
     @invariant()
     def agrees_with_the_model(self):
         assert self.site.findings() == []
+        assert {each.path for each in self.client.packages(state="complete")} == self.examine_bags()
         entries = {e.path: e for root in ROOTS for e in self.client.ls(root, recursive=True)}
         assert entries.keys() == self.tree.keys()
         assert {entry.id for entry in self.client.trash()} == self.trash.keys()
@@ -255,10 +339,8 @@ class SiteMachine(RuleBasedStateMachine):
 
     def compare_objects(self, entries):
         expected = {pid: dict(item.managed) for pid, item in self.objects().items()}
-        for path, item in self.tree.items():
-            if item.versions and not path.startswith(PLAIN):
-                holder = item if is_object(path, item) else self.tree[parent(path)]
-                expected[holder.pid][entries[path].dsid] = item.versions[-1]
+        for path, holder in self.holders().items():
+            expected[holder.pid][entries[path].dsid] = self.tree[path].versions[-1]
         for pid, contents in expected.items():
             route = f"objects/{pid}/datastreams"
             dsids = set(
@@ -278,6 +360,8 @@ class SiteMachine(RuleBasedStateMachine):
 
     def compare_discovery(self):
         public = {path: item for path, item in self.tree.items() if item.public}
+        if isinstance(self.site, Pair):  # its repository knows only what is mapped
+            public = {p: i for p, i in public.items() if is_object(p, i) or p in self.holders()}
         for word in WORDS:
             hits = self.site.anonymous.search(word, limit=500).hits
             matching = {
@@ -297,8 +381,16 @@ class SiteMachine(RuleBasedStateMachine):
 
 
 def test_the_site_follows_the_model(new_database):
+    follow(lambda folder: Sandbox(folder, database_url=new_database()))
+
+
+def test_two_servers_follow_the_same_model():
+    follow(Pair)
+
+
+def follow(make_site):
     run_state_machine_as_test(
-        seed(1)(lambda: SiteMachine(new_database())),
+        seed(1)(lambda: SiteMachine(make_site)),
         settings=settings(
             max_examples=15,
             stateful_step_count=40,

@@ -49,6 +49,8 @@ ROUTES = [
             "/fedora/objects/{}/datastreams?profiles=true",
             "/fedora/objects/{}/methods/fedora-system:3/viewItemIndex",
             "/fedora/get/{}/M",
+            "/api/v1/object-files?pid={}",
+            "/api/v1/datastream?pid={}&dsid=M",
             "/fedora/objects/{}/datastreams",
             "/fedora/objects/{}/datastreams?asOfDateTime=2999-01-01",
             "/fedora/objects/{}/datastreams/DC/content",

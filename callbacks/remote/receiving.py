@@ -117,6 +117,7 @@ class Receiving:
         for who, some in news.by_user():
             self.repository.files.detach(who, [node_id for node_id, _ in some])
             self.repository.files.forget([node_id for node_id, each in some if each.forever])
+        self.stand_ins.drop_versions(tx, [node_id for node_id, _ in news.items])
         return self._settle(tx, news)
 
     @writes
@@ -245,7 +246,7 @@ def _state(name: str, held: Held, sources: dict[int, str], rights: list[wire.Rig
             ds_id=file.dsid,
             object=sources.get(file.holder or 0),
             path=file.source_path,
-            version=[wire.Version(**each._asdict()) for each in file.versions],
+            version=[wire.VersionState(**each._asdict()) for each in file.versions],
         )
     return state
 

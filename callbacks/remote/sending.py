@@ -163,7 +163,7 @@ class _Items:
         }
 
 
-def history_of(versions: Sequence[wire.Version]) -> list[FileVersion]:
+def history_of(versions: Sequence[wire.Version | wire.VersionState]) -> list[FileVersion]:
     return [FileVersion(v.number, v.size, v.sha256, v.media_type, v.created) for v in versions]
 
 

@@ -133,6 +133,11 @@ class StandIns:
             _UPDATE, [{"node_id": k, "version": f.version[-1].number} for k, f in files]
         )
 
+    def drop_versions(self, tx: Transaction, node_ids: Collection[int]) -> None:
+        """The grid says nothing more of a file that is no datastream, until it is one again."""
+        trash.reclaim(tx, [v for some in lookup.versions_of(tx, node_ids).values() for v in some])
+        tx.delete(versions.c.node_id, node_ids)
+
     def hide(self, tx: Transaction, node_ids: Collection[int]) -> None:
         shown = [node for node in lookup.by_ids(tx, node_ids).values() if not node.is_in_trash]
         files = [node for node in shown if not node.is_collection]

@@ -110,12 +110,22 @@ class ObjectState(Message, kw_only=True):
     is_related: bool
 
 
+class VersionState(Message, kw_only=True):
+    """As a Version, but it may be damaged."""
+
+    number: int = -1
+    size: int
+    sha256: str = ""
+    media_type: str = ""
+    created: int
+
+
 class DatastreamState(Message, kw_only=True):
     pid: str
     ds_id: str
     object: str | None = None
     path: str
-    version: list[Version] = []
+    version: list[VersionState] = []
 
 
 class State(Name, kw_only=True):

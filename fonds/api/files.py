@@ -89,14 +89,17 @@ def add_writing_routes(api: Api, site: Site) -> None:
         """
         given: list[str] = []
         results = grid.uploads.put_many(who, batches.read(request.stream, given), public=public)
-        return [_transfer(path, False, result) for path, result in zip(given, results, strict=True)]
+        return [
+            as_transfer(path, False, result) for path, result in zip(given, results, strict=True)
+        ]
 
     @api.route("POST", "/collections")
     def make_collections(who: Identity, body: messages.NewCollections) -> list[values.Transfer]:
         """Make collections and their ancestors, where they are missing"""
         results = grid.uploads.make_collections(who, body.paths, public=body.public)
         return [
-            _transfer(path, True, result) for path, result in zip(body.paths, results, strict=True)
+            as_transfer(path, True, result)
+            for path, result in zip(body.paths, results, strict=True)
         ]
 
     @api.route("POST", "/moves")
@@ -110,6 +113,11 @@ def add_writing_routes(api: Api, site: Site) -> None:
         return views.entries(
             [grid.moves.copy(who, body.source, body.target, replace=body.replace)]
         )[0]
+
+    @api.route("POST", "/versions/restore")
+    def restore_version(who: Identity, path: str, number: Number) -> values.Entry:
+        """Make an earlier version's bytes the newest version"""
+        return views.entries([grid.history.restore(who, path, number)])[0]
 
     @api.route("POST", "/grants")
     def grant(who: Identity, body: messages.NewGrant) -> messages.Count:
@@ -167,7 +175,7 @@ def add_trash_routes(api: Api, site: Site) -> None:
         trash.purge(who, entry)
 
 
-def _transfer(path: str, is_collection: bool, result: PutResult) -> values.Transfer:
+def as_transfer(path: str, is_collection: bool, result: PutResult) -> values.Transfer:
     kind = kind_of(is_collection)
     if isinstance(result, FondsError):
         return values.Transfer(path, "failed", kind, error=str(result), error_code=result.code)

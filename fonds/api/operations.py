@@ -80,14 +80,16 @@ def add_routes(api: Api, site: Site, *, has_worker: bool) -> None:
         return messages.Count(grid.outbox.retry(who))
 
     @api.route("POST", "/checks", gives="application/x-ndjson")
-    def check(who: Identity, quick: bool = False) -> Response:
+    def check(who: Identity, quick: bool = False, repair: bool = False) -> Response:
         """Compare vaults, catalog, objects and index
 
         Each line has a `finding`, or says that `count` more things of the kind `checked` were
         looked at. The last line is `null`. A quick check compares sizes and reads no file.
+        A repair makes the repository follow the grid.
         """
         return Response(
-            _lines(site.check(who, read_bytes=not quick)), content_type="application/x-ndjson"
+            _lines(site.check(who, read_bytes=not quick, repair=repair)),
+            content_type="application/x-ndjson",
         )
 
     @api.route("GET", "/resources")

@@ -2,7 +2,7 @@
 
 from flask import Blueprint, Response, request
 
-from fonds.api import accounts, files, openapi, operations, repository, transfers
+from fonds.api import accounts, files, mappings, openapi, operations, repository, transfers
 from fonds.api.routing import Api, as_json
 from fonds.site import Site
 from gridstore.http.callers import Callers
@@ -17,6 +17,8 @@ def blueprint(site: Site, callers: Callers, *, has_worker: bool) -> Blueprint:
     transfers.add_part_routes(api, site)
     transfers.add_mirror_routes(api, site)
     transfers.add_object_routes(api, site)
+    mappings.add_routes(api, site)
+    mappings.add_package_routes(api, site)
     accounts.add_routes(api, site)
     repository.add_routes(api, site)
     operations.add_routes(api, site, has_worker=has_worker)

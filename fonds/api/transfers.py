@@ -1,13 +1,12 @@
 """Routes for bulk ingest, large transfers, mirroring, and an object's files."""
 
-import hmac
 from collections.abc import Iterator
 
 import msgspec
-from flask import Response, request
+from flask import Response
 
 from fonds import messages, values
-from fonds.api.files import PageSize, _transfer
+from fonds.api.files import PageSize, as_transfer
 from fonds.api.routing import Api
 from fonds.messages import LargeNumber, Number, Page
 from fonds.object_files import ObjectFiles
@@ -42,10 +41,8 @@ def add_ingest_routes(api: Api, site: Site, callers: Callers) -> None:
 
         It must lie within the setting `in_place_folders`. The answer is as for unpacking.
         """
-        given = request.headers.get("Authorization", "").encode()
-        is_operator = hmac.compare_digest(given, f"Bearer {callers.operator_secret}".encode())
         steps = site.bulk.in_place.register(
-            who, body.directory, body.target, is_operator=is_operator, public=body.public
+            who, body.directory, body.target, is_operator=callers.is_operator(), public=body.public
         )
         return Response(_lines(steps), content_type=_LINES)
 
@@ -89,7 +86,7 @@ def add_mirror_routes(api: Api, site: Site) -> None:
     def remove_many(who: Identity, body: messages.Lookup) -> list[values.Transfer]:
         """Move many files and collections to the trash, each with all its versions"""
         return [
-            _transfer(path, False, result)
+            as_transfer(path, False, result)
             if isinstance(result, FondsError)
             else values.Transfer(path, "removed", kind_of(result.is_collection))
             for path, result in zip(body.paths, mirroring.remove(who, body.paths), strict=True)
@@ -134,7 +131,7 @@ def _lines(steps: Iterator[Step]) -> Iterator[bytes]:
             transfer = (
                 values.Transfer(path, "skipped", note=result.reason)
                 if isinstance(result, Skipped)
-                else _transfer(path, is_collection, result)
+                else as_transfer(path, is_collection, result)
             )
             yield msgspec.json.encode(messages.Progress(transfer)) + b"\n"
     except FondsError as error:

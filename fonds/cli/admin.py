@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from fonds.cli import output
+from fonds.cli import mapping, output
 from fonds.cli.context import path_argument, with_client
 from fonds.cli.signing_in import ask_password, password_option
 from fonds.client.client import Client
@@ -14,7 +14,11 @@ from gridstore.errors import InvalidInput
 
 @click.group()
 def admin() -> None:
-    """Look after users, groups and storage."""
+    """Look after users, groups, mappings and storage."""
+
+
+admin.add_command(mapping.mapping)
+admin.add_command(mapping.import_properties)
 
 
 @admin.group()

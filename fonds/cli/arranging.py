@@ -34,9 +34,14 @@ def rm(client: Client, targets: tuple[str, ...], recursive: bool) -> None:
     """Move files or collections to the trash."""
     for path in targets:
         entry = client.remove(path, recursive=recursive)
-        output.say(
-            f"{entry.original_path} is in the trash; undo with: fonds trash restore {entry.id}"
-        )
+        undo = f"fonds trash restore {entry.id}"
+        if entry.versions:
+            output.say(f"{entry.original_path} is back at its previous version")
+            output.say(
+                f"version {entry.versions[0]} is in the trash; get it with: {undo} --to PATH"
+            )
+        else:
+            output.say(f"{entry.original_path} is in the trash; undo with: {undo}")
 
 
 @click.command()

@@ -1,4 +1,4 @@
-"""Commands that only look."""
+"""Commands that show what is there."""
 
 import click
 
@@ -50,10 +50,15 @@ def info(client: Client, target: str, as_json: bool) -> None:
 
 @click.command()
 @path_argument()
+@click.option(
+    "--restore", metavar="N", type=click.IntRange(0), help="First make version N the newest again."
+)
 @output.json_option
 @with_client
-def versions(client: Client, path: str, as_json: bool) -> None:
+def versions(client: Client, path: str, restore: int | None, as_json: bool) -> None:
     """List a file's versions, oldest first."""
+    if restore is not None:
+        client.restore_version(path, restore)
     history = client.info(path).versions
     output.print_rows(
         history,

@@ -8,7 +8,17 @@ import click
 from click.shell_completion import get_completion_class
 
 from fonds import __version__
-from fonds.cli import admin, arranging, looking, operating, output, signing_in, transfers
+from fonds.cli import (
+    admin,
+    arranging,
+    looking,
+    mapping,
+    operating,
+    output,
+    packages,
+    signing_in,
+    transfers,
+)
 from gridstore.errors import FondsError
 
 
@@ -42,6 +52,7 @@ for command in (
     *(looking.ls, looking.info, looking.versions, looking.search, looking.changes),
     *(arranging.mkdir, arranging.rm, arranging.mv, arranging.cp, arranging.chmod),
     *(arranging.meta, arranging.trash),
+    *(packages.packages, packages.export, mapping.register),
     *(operating.serve, operating.wait, operating.check, operating.jobs),
     *(signing_in.login, signing_in.logout, signing_in.passwd, signing_in.token),
     admin.admin,

@@ -10,6 +10,7 @@ from fonds.cli.context import with_client
 from fonds.client.client import Client
 from fonds.values import Backlog, Finding
 from gridstore.errors import FondsError, PermissionDenied
+from gridstore.findings import MENDED
 
 
 @click.command()
@@ -51,27 +52,21 @@ def wait(client: Client) -> None:
 
 @click.command()
 @click.option("--quick", is_flag=True, help="Compare sizes only, and read no file.")
+@click.option(
+    "--repair", is_flag=True, help="Make the repository follow the grid where it differs."
+)
 @output.json_option
 @context.on_existing_site
 @with_client
-def check(client: Client, quick: bool, as_json: bool) -> None:
+def check(client: Client, quick: bool, repair: bool, as_json: bool) -> None:
     """Compare vaults, catalog, objects and index.
 
     Every replica is read and its SHA-256 compared. The exit status is 0 when all agree.
     """
-    _settle(client)
-    findings = [
-        Finding(f"{job.kind} job {job.subject_id}", f"failed: {job.error}", True)
-        for job in client.admin.failed_jobs()
-    ]
-    checked: Counter[str] = Counter()
-    with output.progress("Checking") as advance:
-        for step in client.admin.check(quick=quick):
-            if step.finding is not None:
-                findings.append(step.finding)
-            elif step.checked is not None:
-                checked[step.checked] += step.count
-                advance(step.count)
+    # A repair needs no bytes read. The check that follows it shows what is left.
+    repaired = _compare(client, quick=True, repair=True)[0] if repair else []
+    findings, checked = _compare(client, quick=quick, repair=False)
+    findings[:0] = [each for each in repaired if each.message.endswith(MENDED)]
     problems = sum(finding.problem for finding in findings)
     if as_json:
         output.print_json({"ok": not problems, "checked": checked, "findings": findings})
@@ -102,20 +97,55 @@ def retry(client: Client) -> None:
     output.say(f"{output.count(client.admin.retry_jobs(), 'job')} queued again")
 
 
+@jobs.command()
+@click.argument("job", type=click.IntRange(0))
+@with_client
+def cancel(client: Client, job: int) -> None:
+    """Cancel a registration, or give up a job that failed.
+
+    JOB is the number that `fonds jobs` shows. `fonds check` reports what is left undone.
+    """
+    client.cancel_job(job)
+
+
 @with_client
 def _show_jobs(client: Client, as_json: bool) -> None:
-    backlog, failed = client.backlog(), client.admin.failed_jobs()
+    backlog, running = client.backlog(), client.registrations()
+    try:
+        failed = client.admin.failed_jobs()
+    except PermissionDenied:
+        failed = []
     if as_json:
-        output.print_json({**vars(backlog), "failed": failed})
+        output.print_json({**vars(backlog), "registrations": running, "failed": failed})
         return
     output.say(
         f"{backlog.waiting:,} waiting, {backlog.retrying:,} retrying, {backlog.parked:,} parked"
+    )
+    output.print_rows(
+        running, False, lambda r: ("register", r.id, r.user, f"{r.done:,} done", r.path)
     )
     output.print_rows(
         failed,
         False,
         lambda j: (j.kind, j.subject_id, "parked" if j.parked else "retrying", j.error),
     )
+
+
+def _compare(client: Client, *, quick: bool, repair: bool) -> tuple[list[Finding], Counter[str]]:
+    _settle(client)
+    findings = [
+        Finding(f"{job.kind} job {job.subject_id}", f"failed: {job.error}", True)
+        for job in client.admin.failed_jobs()
+    ]
+    checked: Counter[str] = Counter()
+    with output.progress("Repairing" if repair else "Checking") as advance:
+        for step in client.admin.check(quick=quick, repair=repair):
+            if step.finding is not None:
+                findings.append(step.finding)
+            elif step.checked is not None:
+                checked[step.checked] += step.count
+                advance(step.count)
+    return findings, checked
 
 
 def _settle(client: Client) -> Backlog:

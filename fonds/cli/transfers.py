@@ -11,13 +11,17 @@ import click
 
 from fonds.cli import output
 from fonds.cli.context import complete_path, path_argument, with_client
+from fonds.cli.packages import print_packages
 from fonds.client import objects, sources
 from fonds.client.client import Client
 from fonds.client.streams import DEFAULT_STREAMS, MOST_STREAMS
 from fonds.sizes import readable_size
-from fonds.values import Transfer
+from fonds.values import Package, Transfer
+from gridstore import paths
+from gridstore.errors import InvalidInput
 
 _PUBLISHED_NAMED = 20
+_STORED = ("created", "updated", "unchanged")
 
 _streams_option = click.option(
     "--streams",
@@ -33,12 +37,26 @@ _streams_option = click.option(
 class _Tally:
     # What happened to the bytes.
     verb: str = "sent"
+    target: str | None = None
     files: Counter[str] = field(default_factory=Counter)
     size: int = 0
     published: int = 0
     skipped: list[Transfer] = field(default_factory=list)
+    collections: set[str] = field(default_factory=set)
+    # What lies in none of those collections.
+    loose: list[str] = field(default_factory=list)
 
     def add(self, transfer: Transfer) -> None:
+        if (
+            transfer.path == self.target
+            and transfer.outcome == "unchanged"
+            and not transfer.published
+        ):  # what else is in it is not of this run
+            return
+        if transfer.kind == "collection" and transfer.outcome != "failed":
+            self.collections.add(transfer.path)
+        if transfer.outcome in _STORED and paths.split(transfer.path)[0] not in self.collections:
+            self.loose.append(transfer.path)
         if transfer.published:
             self.published += 1
             if self.published <= _PUBLISHED_NAMED:
@@ -53,14 +71,21 @@ class _Tally:
             self.files[transfer.outcome] += 1
             self.size += 0 if transfer.outcome == "unchanged" else transfer.size
 
-    def finish(self, failures: list[Transfer], as_json: bool, **more: object) -> None:
+    def finish(
+        self,
+        failures: list[Transfer],
+        as_json: bool,
+        packages: list[Package] | None = None,
+        **more: object,
+    ) -> None:
         if self.published > _PUBLISHED_NAMED:
             output.warn(
                 f"{self.published - _PUBLISHED_NAMED:,} more were private, and are now public"
             )
-        counts = {outcome: self.files[outcome] for outcome in ("created", "updated", "unchanged")}
+        counts = {outcome: self.files[outcome] for outcome in _STORED}
         if as_json:
             skipped = {"skipped": self.skipped} if self.skipped else {}
+            more |= {"packages": packages} if packages else {}
             output.print_json({**counts, "bytes": self.size, "failed": failures, **skipped, **more})
         else:
             parts = [f"{number:,} {outcome}" for outcome, number in counts.items()]
@@ -69,6 +94,8 @@ class _Tally:
             total = output.count(self.files.total(), "file")
             amount = f"{readable_size(self.size)} {self.verb}"
             output.say(f"{total}: {', '.join(parts)} ({amount}){ending}")
+        if not as_json:
+            print_packages(packages or ())
         if failures:
             sys.exit(1)
 
@@ -102,6 +129,7 @@ def _counting(label: str, tally: _Tally) -> Iterator[Callable[[Transfer], None]]
 @click.option(
     "--in-place", is_flag=True, help="Register directories of the server without copying them."
 )
+@click.option("--require-complete", is_flag=True, help="Also fail if a package is still waiting.")
 @_streams_option
 @output.json_option
 @with_client
@@ -112,13 +140,14 @@ def put(
     public: bool,
     unpack: bool,
     in_place: bool,
+    require_complete: bool,
     streams: int,
     as_json: bool,
 ) -> None:
     """Put files and folders inside a collection.
 
     A second run sends only what changed, and resumes a large file. What cannot be put is reported
-    by name, and the rest goes in.
+    by name, and the rest goes in. Packages are then verified, and an invalid one is a failure.
     """
     if unpack and in_place:
         raise click.UsageError("--unpack and --in-place cannot be combined")
@@ -126,7 +155,9 @@ def put(
     def total_size() -> int:
         return sum(each.size or 0 for each in sources.walk(local, "/", None))
 
-    tally = _Tally("registered" if in_place else "unpacked" if unpack else "sent")
+    tally = _Tally(
+        "registered" if in_place else "unpacked" if unpack else "sent", to and paths.parse(to)
+    )
     failures: list[Transfer] = []
     if in_place:
         with _counting("Registering", tally) as add:
@@ -142,7 +173,19 @@ def put(
                     )
             else:
                 failures = client.put(*local, **how, on_transfer=tally.add, on_bytes=advance)
-    tally.finish(failures, as_json)
+    _finish_with_packages(client, tally, failures, as_json, require_complete)
+
+
+def _finish_with_packages(
+    client: Client, tally: _Tally, failures: list[Transfer], as_json: bool, is_strict: bool = False
+) -> None:
+    with output.progress("Verifying packages"):
+        found = list(client.packages(*tally.loose)) if tally.loose else []
+    tally.finish(failures, as_json, found)
+    for state in ("invalid", "waiting") if is_strict else ("invalid",):
+        if wrong := [each.path for each in found if each.state == state]:
+            others = f" and {len(wrong) - 1:,} more are" if wrong[1:] else " is"
+            raise InvalidInput(f"the package {wrong[0]}{others} {state}; the files are kept")
 
 
 @click.command()
@@ -164,10 +207,10 @@ def unpack(
 
     An archive that is damaged, unsafe or too large is refused before any of it is stored.
     """
-    tally = _Tally("unpacked")
+    tally = _Tally("unpacked", paths.parse(to) if to else paths.split(path)[0])
     with _counting("Unpacking", tally) as add:
         failures = client.unpack(path, to, strip=strip, public=public, on_transfer=add)
-    tally.finish(failures, as_json)
+    _finish_with_packages(client, tally, failures, as_json)
 
 
 @click.command()

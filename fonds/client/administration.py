@@ -7,7 +7,7 @@ import msgspec
 
 from fonds import messages
 from fonds.client.transport import Body, Connection
-from fonds.values import AuditEntry, CheckStep, FailedJob, Group, Resource, User
+from fonds.values import AuditEntry, CheckStep, FailedJob, Group, Mapping, Resource, User
 from gridstore.errors import Unavailable
 
 
@@ -54,6 +54,16 @@ class Administration:
     def remove_policy(self, name: str) -> None:
         self._connection.call("DELETE", f"/policies/{_segment(name)}")
 
+    def mappings(self) -> list[Mapping]:
+        return self._connection.call("GET", "/mappings", list[Mapping])
+
+    def add_mappings(self, *wanted: Mapping, replace: bool = False) -> None:
+        """All or none. What is in those collections already waits for `register`."""
+        self._connection.call("POST", "/mappings", None, messages.NewMappings(wanted, replace))
+
+    def remove_mapping(self, path: str) -> None:
+        self._connection.call("DELETE", "/mappings", path=path)
+
     def resources(self) -> list[Resource]:
         return self._connection.call("GET", "/resources", list[Resource])
 
@@ -74,9 +84,9 @@ class Administration:
         """Newest first."""
         return self._connection.pages("/audit", messages.Page[AuditEntry], path=path)
 
-    def check(self, *, quick: bool = False) -> Iterator[CheckStep]:
+    def check(self, *, quick: bool = False, repair: bool = False) -> Iterator[CheckStep]:
         """Compare vaults, catalog, objects and index. A quick check reads no file's bytes."""
-        with self._connection.stream("POST", "/checks", quick=quick) as chunks:
+        with self._connection.stream("POST", "/checks", quick=quick, repair=repair) as chunks:
             rest = b""
             for chunk in chunks:
                 *lines, rest = (rest + chunk).split(b"\n")

@@ -38,6 +38,11 @@ class Callers:
             who = Identity(who.id, who.name, who.principal_ids, who.is_admin, origin)
         return who
 
+    def is_operator(self) -> bool:
+        """Whether the caller has the site's own files in hand, and not just an account."""
+        given = request.headers.get("Authorization", "").encode()
+        return hmac.compare_digest(given, f"Bearer {self.operator_secret}".encode())
+
     def _from_credentials(self, environ: WSGIEnvironment) -> Identity:
         is_safe = environ["REQUEST_METHOD"] in _SAFE_METHODS
         if header := environ.get("HTTP_AUTHORIZATION"):

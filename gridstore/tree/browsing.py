@@ -10,7 +10,7 @@ from gridstore.access import acls
 from gridstore.access.model import Grant, Identity, Level
 from gridstore.catalog.database import Catalog, reads
 from gridstore.catalog.transaction import Reader
-from gridstore.errors import NotFound
+from gridstore.errors import InvalidInput, NotFound
 from gridstore.resources.content import StoredContent
 from gridstore.resources.model import Replica
 from gridstore.resources.storage import Storage
@@ -44,6 +44,12 @@ class Browsing:
             if shown := self.view.find(db, who, paths.parse(path)):
                 return shown
             raise
+
+    @reads
+    def refuse_view(self, db: Reader, path: str) -> None:
+        """Without this, a change to the view would be told that it does not exist."""
+        if self.view.covers(path) and lookup.by_path(db, paths.parse(path)) is None:
+            raise InvalidInput(f"{path} is in the read-only view of versions")
 
     def is_in_view(self, node: Node) -> bool:
         return node.is_pinned and self.view.covers(node.path)

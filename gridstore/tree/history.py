@@ -44,6 +44,9 @@ class VersionPolicy:
         if self.days is not None:
             horizon = now - self.days * _DAY_MS
             count = max(count, sum(each.created < horizon for each in history[1:]))
+        if history and not history[-1].size:
+            # Desktops send an empty file first, and the real one may never follow.
+            count = min(count, max(len(history) - 2, 0))
         return history[:count]
 
 
@@ -98,6 +101,7 @@ class History:
         revision: int | None = None,
     ) -> TrashEntry:
         """What a user's removal does: by policy, only a file's current version may go."""
+        self.trash.moves.browsing.refuse_view(path)
         node = permissions.find_movable(tx, who, path, revision)
         if not node.is_collection and policy_at(self.policies(tx), node).removal_uncovers_previous:
             return self.remove_versions(who, path, [node.version])

@@ -33,6 +33,7 @@ class Moves:
         self, tx: Transaction, who: Identity, source: str, target: str, revision: int | None = None
     ) -> Node:
         """`target` is the new path itself. Versions, AVUs and the ACL go along."""
+        self.browsing.refuse_view(source)
         node = permissions.find_movable(tx, who, source, revision)
         moved = self.place(tx, who, node, target)
         audit.record(tx, who, "move", [(node.id, moved.path)], f"from {node.path}")

@@ -7,7 +7,7 @@ from urllib.parse import unquote, urlsplit
 from gridstore.access.model import Identity
 from gridstore.catalog.database import Catalog, writes
 from gridstore.catalog.transaction import Transaction
-from gridstore.errors import Conflict, NotFound
+from gridstore.errors import InvalidInput, NotFound
 from repo.objects import checksums, linked_files, lookup
 from repo.objects.edits import Edits
 from repo.objects.forward import Forward
@@ -76,7 +76,7 @@ class FileChanges:
 
 def refuse_versioning(obj: DigitalObject, stream: Datastream, is_versionable: bool) -> None:
     if stream.node_id is not None and is_versionable != stream.is_versionable:
-        raise Conflict(
+        raise InvalidInput(
             f"{obj.pid}/{stream.dsid} is a file in the grid: its mapping decides on versioning"
         )
 

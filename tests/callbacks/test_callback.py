@@ -1,9 +1,9 @@
 import pytest
 
 from fonds import NotFound, PermissionDenied
-from repo.tables import datastream_versions, datastreams, objects, triples
+from tests.support.holdings import content, parents, streams
 from tests.support.sites import credentials, names, read
-from tests.support.validation import texts, values
+from tests.support.validation import texts
 
 TREE = "/fonds/collections"
 
@@ -13,24 +13,6 @@ def link(site, path):
     shown = {avu.attribute: avu.value for avu in info.avus}
     assert (shown.get("PID"), shown.get("dsId")) == (info.pid, info.dsid)
     return info.pid, info.dsid
-
-
-def streams(site, pid):
-    listing = site.fedora("GET", f"objects/{pid}/datastreams", format="xml").data
-    pairs = zip(
-        values(listing, "datastream", "dsid"), values(listing, "datastream", "label"), strict=True
-    )
-    return {dsid: label for dsid, label in pairs if dsid not in ("DC", "RELS-EXT")}
-
-
-def content(site, pid, dsid, **query):
-    return site.fedora("GET", f"objects/{pid}/datastreams/{dsid}/content", **query).data
-
-
-def parents(site, pid):
-    resource = "{http://www.w3.org/1999/02/22-rdf-syntax-ns#}resource"
-    found = values(content(site, pid, "RELS-EXT"), "isMemberOfCollection", resource)
-    return [uri.removeprefix("info:fedora/") for uri in found]
 
 
 def test_what_each_place_becomes(site):
@@ -161,27 +143,3 @@ def test_a_purge_is_forwarded_to_the_trash_with_the_callers_rights(site):
     for entry in list(ada.trash()):
         ada.restore(entry.id)
     assert streams(site, "fonds:1") == {"f": "f", "g": "g"}
-
-
-@pytest.mark.parametrize(
-    ("tampering", "message"),
-    [
-        (
-            datastreams.update().where(datastreams.c.dsid == "f").values(object_id=None),
-            "should be a datastream",
-        ),
-        (objects.update().values(presence="withdrawn"), "should be an object"),
-        (objects.update().values(member_of=None), "wrong collection"),
-        (objects.update().values(label="other"), "differs from its stored FOXML"),
-        (triples.delete().where(triples.c.source == "RELS-EXT"), "not related to its parent"),
-        (triples.delete().where(triples.c.source == "DC"), "out of date in the search index"),
-        (datastream_versions.update().values(checksum="0"), "other versions"),
-        (datastream_versions.update().values(file_version=7), "not in the grid"),
-    ],
-    ids=lambda value: value if isinstance(value, str) else "",
-)
-def test_the_check_notices_drift(lite, tampering, message):
-    lite.admin.write(f"{TREE}/a/b/f", b"x")
-    assert lite.findings() == []
-    lite.catalog.write(lambda tx: tx.execute(tampering))
-    assert any(message in finding.message and finding.problem for finding in lite.findings())

@@ -9,9 +9,7 @@ from lxml import etree
 from callbacks.descriptions import bagit
 from gridstore.access.model import SYSTEM
 from gridstore.errors import DamagedContent, NotFound, PermissionDenied
-from gridstore.tree import lookup
 from repo.formats.bag_writer import BagWriter, folder_name
-from repo.tables import datastreams
 from tests.support.objects import has, policy
 from tests.support.packages import ROOT, LocalFiles, bag_files, state
 
@@ -59,19 +57,10 @@ def payload(files):
 
 
 def gather(site, folder, files):
-    """One object for a folder, with the files at every depth as its datastreams."""
+    """A package's object, with the files at every depth as its datastreams."""
     for name, content in files.items():
         site.admin.write(f"{folder}/{name}", content)
-
-    def regroup(tx):
-        top = lookup.by_path(tx, f"{folder}/{next(iter(files))}")
-        row = tx.row(datastreams.select().where(datastreams.c.node_id == top.id))
-        for node in lookup.by_paths(tx, [f"{folder}/{name}" for name in files]).values():
-            moved = datastreams.update().where(datastreams.c.node_id == node.id)
-            tx.execute(moved.values(object_id=row.object_id, dsid=f"file{node.id}"))
-
-    site.grid.catalog.write(regroup)
-    return site.admin.info(folder).pid
+    return next(site.admin.packages(folder)).pid
 
 
 def test_an_object_made_through_the_repository(site, unpacked, origin):
@@ -120,14 +109,17 @@ def test_a_percent_sign_that_looks_like_an_escape_is_escaped(lite, unpacked):
 
 
 def test_files_keep_their_paths_and_no_file_takes_the_name_of_a_folder(lite, unpacked):
-    pid = gather(lite, f"{TREE}/book", {"top": b"1", "DC.xml/a": b"2", "scans/1/a": b"3"})
+    files = {"top": b"1", "DC.xml/a": b"2", "scans/1/a": b"3"}
+    listed = ", ".join(f"<{name}>" for name in files)
+    aggregation = f"<#it> <http://www.openarchives.org/ore/terms/aggregates> {listed} ."
+    pid = gather(lite, f"{ROOT}/book", files | {"map.ttl": aggregation.encode()})
     assert {"top", "DC.xml/a", "scans/1/a", "DC~2.xml"} <= payload(unpacked(lite, pid)).keys()
 
 
 def test_a_bag_goes_out_with_the_payload_that_it_came_with(site, unpacked):
     given = {"a.txt": b"a", "deep/er/%7Eb": b"b", "bagit.txt": b"only payload"}
     before = bag_files(given, algorithms=["md5"], tags={"notes/why.txt": b"because"})
-    files = unpacked(site, gather(site, f"{TREE}/bag", before))
+    files = unpacked(site, gather(site, f"{ROOT}/bag", before))
     assert payload(files) == given
     for name in before.keys() - {f"data/{name}" for name in given}:
         assert files[f"original-tags/{name}"] == before[name]

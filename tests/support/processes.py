@@ -43,8 +43,8 @@ class Command:
         return json.loads(self(*arguments, "--json", **options).stdout)
 
     @contextmanager
-    def serving(self, **options):
-        command = [*self.program, "serve", "--port", "0", "--workers", "2"]
+    def serving(self, port=0, **options):
+        command = [*self.program, "serve", "--port", str(port), "--workers", "2"]
         with subprocess.Popen(
             command, env=self.environment, cwd=self.home.parent, start_new_session=True, **options
         ) as process:
