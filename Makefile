@@ -20,7 +20,7 @@ run: $(VENV)/has-fonds
 	@exec $(BIN)/fonds --home $(DEMO_HOME) serve --port $(PORT)
 
 test: $(VENV)/has-test $(VENV)/with-eulfedora
-	$(BIN)/python -m pytest -n auto $(ARGS)
+	$(BIN)/python -m pytest -n auto --dist worksteal $(ARGS)
 
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check .

@@ -7,11 +7,24 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import growth, harvest, large_files, members, rest_reads, small_files
+from benchmarks import (
+    growth,
+    harvest,
+    large_files,
+    mapped,
+    members,
+    rest_reads,
+    small_files,
+    webdav,
+)
 from benchmarks.harness import Bench
 
 BENCHMARKS = {
     "put": small_files.run,
+    "singles": mapped.singles,
+    "bag": mapped.bags,
+    "two-servers": mapped.two_servers,
+    "webdav": webdav.run,
     "upload": large_files.run,
     "read": rest_reads.run,
     "growth": growth.run,

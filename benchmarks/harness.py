@@ -109,8 +109,8 @@ def fonds(home: Path, *arguments: object) -> None:
 
 
 @contextmanager
-def serving(home: Path) -> Iterator[Server]:
-    command = [sys.executable, "-m", "fonds", "serve", "--port", "0"]
+def serving(home: Path, port: int = 0) -> Iterator[Server]:
+    command = [sys.executable, "-m", "fonds", "serve", "--port", str(port)]
     with subprocess.Popen(command, env=_environment(home), stdout=subprocess.DEVNULL) as process:
         try:
             while (address := Home(home).running_server()) is None:

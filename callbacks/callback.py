@@ -37,6 +37,7 @@ class Callback:
             case Change.METADATA_CHANGED:
                 self.repository.note_metadata_change(tx, who, nodes)
             case Change.DESTROYING:
+                self.packages.notice(tx, [], vacated=[node.path for node in nodes])
                 membership.forget(tx, [node.id for node in nodes])
                 self.repository.forget(tx, who, nodes)
 

@@ -188,6 +188,8 @@ jobs = Table(
     Column("due", Long),  # null while parked
     Column("attempts", Integer, nullable=False),
     Column("error", Text),
+    # Whether it last failed for an outage, and so through no fault of its own.
+    Column("is_stalled", Boolean, nullable=False),
     Index(None, "kind", "due"),
     sqlite_with_rowid=False,
 )

@@ -9,6 +9,7 @@ from gridstore.fetching import FetchGuard
 from gridstore.grid import Grid
 from gridstore.jobs.worker import Handler
 from repo import jobs
+from repo.changes import log
 from repo.changes.broker import Broker
 from repo.changes.feed import Feed
 from repo.formats.bag_writer import BagWriter
@@ -130,3 +131,4 @@ class Repository:
         self.stores.create(tx)
         for draft in system.drafts():
             self.ingest.from_draft(SYSTEM, draft)
+        log.clear(tx)  # the feed begins with the first real change

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import pytest
-from hypothesis import HealthCheck, seed, settings
+from hypothesis import HealthCheck, Phase, seed, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import (
     RuleBasedStateMachine,
@@ -380,21 +380,25 @@ class SiteMachine(RuleBasedStateMachine):
         assert live == {pid for pid, item in self.objects().items() if item.public}
 
 
-def test_the_site_follows_the_model(new_database):
-    follow(lambda folder: Sandbox(folder, database_url=new_database()))
+# Three runs of five, so that they can go side by side.
+@pytest.mark.parametrize("number", range(3))
+def test_the_site_follows_the_model(new_database, number):
+    follow(lambda folder: Sandbox(folder, database_url=new_database()), number)
 
 
-def test_two_servers_follow_the_same_model():
-    follow(Pair)
+@pytest.mark.parametrize("number", range(3, 5))
+def test_two_servers_follow_the_same_model(number):
+    follow(Pair, number)
 
 
-def follow(make_site):
+def follow(make_site, number):
     run_state_machine_as_test(
-        seed(1)(lambda: SiteMachine(make_site)),
+        seed(number)(lambda: SiteMachine(make_site)),
         settings=settings(
-            max_examples=15,
+            max_examples=5,
             stateful_step_count=40,
             deadline=None,
+            phases=[Phase.generate],  # shrinking a failure would take an hour
             database=None,
             suppress_health_check=list(HealthCheck),
         ),

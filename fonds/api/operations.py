@@ -47,9 +47,16 @@ def add_routes(api: Api, site: Site, *, has_worker: bool) -> None:
         return Views(site).search(who, q, offset, min(limit, site.settings.max_page_size))
 
     @api.route("POST", "/jobs/wait")
-    def wait(who: Identity, seconds: Annotated[float, Meta(ge=0, le=60)] = 1) -> values.Backlog:
-        """Hurry the background work, and answer when none is waiting or the time is up"""
+    def wait(
+        who: Identity, seconds: Annotated[float, Meta(ge=0, le=60)] = 1, resume: bool = True
+    ) -> values.Backlog:
+        """Hurry the background work, and answer when none is waiting or the time is up
+
+        With `resume`, what an outage has held up is tried once more.
+        """
         who.require_signed_in("wait for background work")
+        if resume:
+            grid.outbox.resume()
         deadline = time.monotonic() + seconds
         if not has_worker:
             site.worker.do_chores()

@@ -1,6 +1,7 @@
 """The client's methods that need no local files."""
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Self
 
@@ -222,10 +223,11 @@ class Calls:
 
     def wait(self, on_backlog: Callable[[Backlog], None] = ignore) -> Backlog:
         """Return when all background work has been tried. What is left has failed."""
-        while (
-            backlog := self._connection.call("POST", "/jobs/wait", Backlog, seconds=0.5)
-        ).waiting:
+        ask = partial(self._connection.call, "POST", "/jobs/wait", Backlog, seconds=0.5)
+        backlog = ask(resume=True)
+        while backlog.waiting:
             on_backlog(backlog)
+            backlog = ask(resume=False)
         return backlog
 
     def tokens(self) -> list[Token]:

@@ -48,6 +48,7 @@ def serve(
         say(f"  Browse and search  {url}/")
         say(f"  Fedora REST        {url}/fedora/describe")
         say(f"  OAI-PMH            {url}/oai?verb=ListRecords&metadataPrefix=oai_dc")
+        say(f"  WebDAV             {url}/dav/{settings.zone}/")
         say(f"  JSON API           {url}/api/v1/openapi.json")
         if password is None:
             say(f"Sign in as {FIRST_USER}, with the password that you chose.")

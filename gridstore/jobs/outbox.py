@@ -6,6 +6,7 @@ repeats coalesce, order cannot go wrong, and running a job twice does no harm.
 
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from sqlalchemy import bindparam, case, func, select
 
@@ -17,11 +18,12 @@ from gridstore.tables import jobs
 
 ATTEMPTS_BEFORE_PARKING = 8
 _LONGEST_BACK_OFF_MS = 300_000
+_LONGEST_STALL_MS = 30_000
 _LONGEST_POSTPONEMENT_MS = 60_000
 
 # A delayed job is put off while its subject keeps changing, but not for ever.
 _COALESCE = f""" ON CONFLICT (kind, subject_id) DO UPDATE SET
-    generation = excluded.generation, attempts = 0, error = NULL,
+    generation = excluded.generation, attempts = 0, error = NULL, is_stalled = FALSE,
     due = CASE WHEN excluded.due < jobs.queued + {_LONGEST_POSTPONEMENT_MS}
           THEN excluded.due ELSE jobs.queued + {_LONGEST_POSTPONEMENT_MS} END"""
 
@@ -34,7 +36,6 @@ _DUE = (
 )
 _AMONG = (_OF_KIND, jobs.c.subject_id.in_(KEYS))
 _AS_TAKEN = (*_AMONG, jobs.c.generation <= bindparam("taken"))
-_IS_POSTPONED = (jobs.c.attempts == 0, jobs.c.due > bindparam("now"))
 _BACKLOG = select(
     func.count(case((jobs.c.attempts == 0, 1))),
     func.count(case((jobs.c.attempts > 0, jobs.c.due))),
@@ -68,17 +69,15 @@ class FailedJob:
 def enqueue(tx: Transaction, kind: str, subject_ids: Iterable[int], delay_ms: int = 0) -> None:
     now = timestamps.now()
     shared = {"kind": kind, "generation": tx.now, "queued": now, "due": now + delay_ms}
-    rows = [{"subject_id": subject, "attempts": 0, **shared} for subject in subject_ids]
+    rows = [
+        {"subject_id": subject, "attempts": 0, "is_stalled": False, **shared}
+        for subject in subject_ids
+    ]
     tx.insert(jobs, rows, on_conflict=_COALESCE)
 
 
 def drop(tx: Transaction, kind: str, subject_ids: Iterable[int]) -> None:
     tx.execute_for(jobs.delete().where(*_AMONG), subject_ids, of_kind=kind)
-
-
-def untried(db: Reader, kind: str, subject_ids: Iterable[int]) -> set[int]:
-    query = select(jobs.c.subject_id).where(*_AMONG, jobs.c.attempts == 0)
-    return {row.subject_id for row in db.rows_for(query, subject_ids, of_kind=kind)}
 
 
 def pending(db: Reader, kind: str, subject_ids: Iterable[int]) -> set[int]:
@@ -88,6 +87,10 @@ def pending(db: Reader, kind: str, subject_ids: Iterable[int]) -> set[int]:
 
 def any_pending(db: Reader, kind: str) -> bool:
     return db.row(select(jobs.c.kind).where(_OF_KIND).limit(1), of_kind=kind) is not None
+
+
+def _after_pause(attempts: int, longest_ms: int) -> int:
+    return timestamps.now() + min(500 << attempts, longest_ms)
 
 
 @dataclass
@@ -108,29 +111,38 @@ class Outbox:
         tx.execute_for(requeued, subjects, of_kind=kind)
 
     @writes
-    def fail(
-        self, tx: Transaction, kind: str, failed: Sequence[Job], error: str, *, may_park: bool
-    ) -> None:
-        attempts = min(job.attempts for job in failed) + 1
-        due: int | None = timestamps.now() + min(500 << min(attempts, 20), _LONGEST_BACK_OFF_MS)
-        if may_park and attempts >= ATTEMPTS_BEFORE_PARKING:
-            due = None
+    def fail(self, tx: Transaction, kind: str, job: Job, error: str) -> None:
+        attempts = job.attempts + 1
+        is_parked = attempts >= ATTEMPTS_BEFORE_PARKING
+        due = None if is_parked else _after_pause(attempts, _LONGEST_BACK_OFF_MS)
+        failed = jobs.update().values(attempts=attempts, error=error, due=due, is_stalled=False)
         tx.execute_for(
-            jobs.update().where(*_AS_TAKEN).values(attempts=attempts, error=error, due=due),
-            [job.subject_id for job in failed],
-            of_kind=kind,
-            taken=max(job.generation for job in failed),
+            failed.where(*_AS_TAKEN), [job.subject_id], of_kind=kind, taken=job.generation
         )
+
+    @writes
+    def stall(self, tx: Transaction, kind: str, batch: Sequence[Job], error: str) -> None:
+        """An outage holds up all that is due of a kind, and parks none of it."""
+        attempts = min(min(job.attempts for job in batch) + 1, ATTEMPTS_BEFORE_PARKING - 1)
+        due = _after_pause(attempts, _LONGEST_STALL_MS)
+        stalled = jobs.update().values(attempts=attempts, error=error, due=due, is_stalled=True)
+        tx.execute(stalled.where(_OF_KIND, jobs.c.due <= timestamps.now()), of_kind=kind)
+
+    def resume(self, kinds: Collection[str] = ()) -> None:
+        """Try now what an outage has held up; by default of every kind."""
+        self._make_due([jobs.c.is_stalled], kinds, attempts=0, error=None, is_stalled=False)
 
     def hurry(self, kinds: Collection[str] = ()) -> None:
         """Make due what was only put off to coalesce; by default of every kind."""
-        now = timestamps.now()
-        postponed = [*_IS_POSTPONED, *([jobs.c.kind.in_(kinds)] if kinds else [])]
+        self._make_due([jobs.c.attempts == 0, jobs.c.due > timestamps.now()], kinds)
+
+    def _make_due(self, which: list[Any], kinds: Collection[str], **more: object) -> None:
+        which += [jobs.c.kind.in_(kinds)] if kinds else []
         with self.catalog.read() as db:
-            if db.row(select(jobs.c.kind).where(*postponed).limit(1), now=now) is None:
+            if db.row(select(jobs.c.kind).where(*which).limit(1)) is None:
                 return
-        hasten = jobs.update().where(*postponed).values(due=now)
-        self.catalog.write(lambda tx: tx.execute(hasten, now=now))
+        change = jobs.update().where(*which).values(due=timestamps.now(), **more)
+        self.catalog.write(lambda tx: tx.execute(change))
 
     @reads
     def has_untried(self, db: Reader) -> bool:
@@ -152,7 +164,9 @@ class Outbox:
     @writes
     def retry(self, tx: Transaction, who: Identity) -> int:
         who.require_admin("retry jobs")
-        afresh = jobs.update().values(attempts=0, error=None, due=timestamps.now())
+        afresh = jobs.update().values(
+            attempts=0, error=None, is_stalled=False, due=timestamps.now()
+        )
         return tx.execute(afresh.where(jobs.c.attempts > 0))
 
     @writes

@@ -39,6 +39,7 @@ class Worker:
     leases: Leases
     handlers: Sequence[Handler]
     chores: Sequence[Chore] = ()
+    _outages: dict[str, str] = field(default_factory=dict)
     _chores_due: dict[str, float] = field(default_factory=dict)
 
     def do_chores(self) -> None:
@@ -68,10 +69,13 @@ class Worker:
         error = _failure_of(handler, batch)
         if error is None:
             self.outbox.complete(handler.kind, batch)
+            if self._outages.pop(handler.kind, None):
+                self.outbox.resume([handler.kind])
         elif isinstance(error, Unavailable):
-            # An outage is no job's fault, so none is parked for it.
-            log.warning("%s jobs must wait: %s", handler.kind, error)
-            self.outbox.fail(handler.kind, batch, str(error), may_park=False)
+            if self._outages.get(handler.kind) != str(error):
+                log.warning("%s jobs must wait: %s", handler.kind, error)
+            self._outages[handler.kind] = str(error)
+            self.outbox.stall(handler.kind, batch, paths.printable(str(error)))
         elif len(batch) > 1:
             middle = len(batch) // 2
             self._attempt(handler, batch[:middle])
@@ -82,7 +86,7 @@ class Worker:
             log.warning(
                 "a %s job failed: %s", handler.kind, cause, exc_info=None if is_expected else error
             )
-            self.outbox.fail(handler.kind, batch, cause, may_park=True)
+            self.outbox.fail(handler.kind, batch[0], cause)
 
 
 def _failure_of(handler: Handler, batch: Sequence[Job]) -> Exception | None:

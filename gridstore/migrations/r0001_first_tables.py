@@ -52,6 +52,7 @@ def upgrade() -> None:
         sa.Column("due", LONG, nullable=True),
         sa.Column("attempts", sa.Integer(), nullable=False),
         sa.Column("error", sa.Text(), nullable=True),
+        sa.Column("is_stalled", sa.Boolean(), nullable=False),
         sa.PrimaryKeyConstraint("kind", "subject_id", name="pk_jobs"),
         sqlite_with_rowid=False,
     )

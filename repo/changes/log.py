@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from sqlalchemy import select
 
-from gridstore.access.model import SYSTEM_ID, Identity
+from gridstore.access.model import Identity
 from gridstore.catalog.prepared import Prepared
 from gridstore.catalog.transaction import Transaction
 from gridstore.jobs import outbox
@@ -30,7 +30,7 @@ class Call(NamedTuple):
 
 
 def record(tx: Transaction, who: Identity, calls: Sequence[Call]) -> None:
-    if not calls or who.id == SYSTEM_ID:
+    if not calls:
         return
     rows = [
         {
@@ -48,3 +48,7 @@ def record(tx: Transaction, who: Identity, calls: Sequence[Call]) -> None:
     tx.insert(changes, rows)
     if tx.scalar(LAST_SENT) is not None:
         outbox.enqueue(tx, jobs.SEND_MESSAGES, [0])
+
+
+def clear(tx: Transaction) -> None:
+    tx.execute(changes.delete())

@@ -36,11 +36,13 @@ class Indexing:
         ]
 
     def on_grid_event(self, tx: Transaction, event: Event) -> None:
-        if event.change != Change.DESTROYING:  # it left the index when it went to the trash
-            kind = jobs.INDEX_ACCESS if event.change in _MAY_HIDE else jobs.INDEX
-            outbox.enqueue(
-                tx, kind, [node.id for node in event.nodes if subjects.is_findable(node)]
-            )
+        is_gone = event.change == Change.DESTROYING
+        # What is destroyed from the trash left the index when it went there.
+        changed = [
+            n for n in event.nodes if subjects.is_findable(n) and not (is_gone and n.is_in_trash)
+        ]
+        kind = jobs.INDEX_ACCESS if is_gone or event.change in _MAY_HIDE else jobs.INDEX
+        outbox.enqueue(tx, kind, [node.id for node in changed])
 
     def open_or_rebuild(self) -> None:
         """A missing index is started afresh, and all that belongs in it is queued first."""

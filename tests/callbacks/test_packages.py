@@ -101,6 +101,7 @@ def test_overwriting_the_description_updates_the_object(coupled):
     put(client, {"mets.xml": "<mets"})
     assert (only(client).state, len(streams(coupled, "fonds:1"))) == ("invalid", 4)
     put(client, {"mets.xml": mets("b", "c", title="Second edition")})
+    client.wait()
     assert [*streams(coupled, "fonds:1")] == ["mets.xml", "b", "c"]
     assert b"Second edition" in content(coupled, "fonds:1", "DC")
     assert "<objLabel>Second edition" in coupled.fedora("GET", "objects/fonds:1", format="xml").text

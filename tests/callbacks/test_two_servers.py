@@ -33,11 +33,6 @@ def service(line, name="callback", secret=pairs.SECRET):
     return zeep.Client(wsdl, transport=zeep.Transport(session=session)).service
 
 
-def catch_up(client):
-    while client.wait().retrying:
-        client.admin.retry_jobs()
-
-
 def test_files_in_the_grid_are_objects_in_the_repository(pair):
     pair.admin.put(EXAMPLES, public=True)
     assert pair.findings() == []
@@ -112,7 +107,7 @@ def test_with_the_link_cut_the_grid_goes_on_and_the_repository_says_so(pair):
         assert pair.admin.wait().parked == 0
     assert "the repository at" in pair.admin.admin.failed_jobs()[0].error
     pair.to_grid.fate = pair.to_repository.fate = lambda _: None
-    catch_up(pair.admin)
+    assert pair.admin.wait().retrying == 0
     assert (streams(pair, "fonds:1"), contents(pair, "fonds:1", "f")) == (
         {"f": "f", "g": "g"},
         [b"x"],
@@ -284,10 +279,10 @@ def test_over_a_bad_link_two_servers_reach_the_state_of_one(tmp_path, lite, new_
         writers = [mixed_writes(site.admin, random.Random(seed)) for site in (lite, pair)]
         for _ in zip(range(80), *writers, strict=False):
             if luck.random() < 0.3:
-                pair.admin.admin.retry_jobs()
+                pair.files.grid.outbox.resume()
                 pair.files.worker.work_once()
         pair.to_repository.fate = lambda _: None
-        catch_up(pair.admin)
+        assert pair.admin.wait().retrying == 0
         assert lite.findings() == pair.findings() == []
         assert len(expected := state_of(lite)) > 5
         assert state_of(pair) == expected
@@ -358,8 +353,6 @@ def test_either_server_can_be_killed_during_mixed_writes(tmp_path):
             for writer in writers:
                 writer.join()
         for command in commands.values():
-            with connect(home=command.home) as client:
-                catch_up(client)
             command("check")
         with grid() as client:
             history = [

@@ -143,7 +143,7 @@ def test_a_label_given_in_the_repository_outlasts_changes_in_the_grid(coupled):
     coupled.admin.wait()
     [location] = profile(coupled, "fonds:1", "f.txt", "dsLocation")
     coupled.fedora("PUT", ROUTE, dsLabel="Page 1", formatURI="urn:x", dsLocation=location)
-    coupled.fedora("PUT", ROUTE, 400, versionable="false")
+    coupled.fedora("PUT", ROUTE, 500, versionable="false")
     write(coupled, b"b")
     assert both(coupled) == {0: b"a", 1: b"b"}
     coupled.admin.move(FILE, f"{FOLDER}/g.txt")

@@ -351,4 +351,7 @@ def test_any_sequence_acts_as_on_a_disk_and_loses_no_byte(lite, folder, seed, mo
         held = {row.sha256 for row in db.rows(select(contents).join(versions))}
     assert {hashlib.sha256(text).hexdigest() for text in written if text} <= held
     for path in disk:
-        assert_repository_has(lite, path, history(ada, path))
+        if path.endswith(("~", ".tmp")):
+            assert ada.info(path).pid is None
+        else:
+            assert_repository_has(lite, path, history(ada, path))
