@@ -224,7 +224,7 @@ class Calls:
     def wait(self, on_backlog: Callable[[Backlog], None] = ignore) -> Backlog:
         """Return when all background work has been tried. What is left has failed."""
         ask = partial(self._connection.call, "POST", "/jobs/wait", Backlog, seconds=0.5)
-        backlog = ask(resume=True)
+        backlog: Backlog = ask(resume=True)
         while backlog.waiting:
             on_backlog(backlog)
             backlog = ask(resume=False)
