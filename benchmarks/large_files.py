@@ -37,15 +37,15 @@ def baseline(source: Path, target: Path) -> None:
         os.fsync(writer.fileno())
 
 
-def upload(server: Server, source: Path, name: str) -> None:
+def upload(server: Server, source: Path, name: str, route: str = "/api/v1/content") -> None:
     connection = http.client.HTTPConnection(server.url.removeprefix("http://"), blocksize=MEGABYTE)
     headers = {
         "Authorization": f"Basic {b64encode(':'.join(AUTH).encode()).decode()}",
         "Content-Length": str(source.stat().st_size),
     }
     with source.open("rb") as file:
-        connection.request("PUT", f"/api/v1/content/fonds/items/{name}", file, headers)
-    if (response := connection.getresponse()).status != 200:
+        connection.request("PUT", f"{route}/fonds/items/{name}", file, headers)
+    if (response := connection.getresponse()).status not in (200, 201):
         raise RuntimeError(response.read())
     connection.close()
 
@@ -106,6 +106,9 @@ def run(bench: Bench) -> Iterator[Result]:
         detail = f"{1074 / median(times):.0f} MB/s; baseline {1074 / median(bases):.0f} MB/s"
         yield Result("1 GB upload, rate", median(bases) / median(times), detail, at_least=0.6)
         yield Result("1 GB upload, more memory", max(growth), "the worst round", 50, unit="MB")
+        in_parts = seconds(partial(fonds, home, "put", source))
+        detail = f"{1074 / in_parts:.0f} MB/s, resumable, as a whole command"
+        yield Result("1 GB by fonds put, rate", median(bases) / in_parts, detail)
         os.truncate(source, 500_000_000)
         yield from _through_fedora(server, source)
         with ThreadPoolExecutor(10) as pool:

@@ -1,9 +1,7 @@
 """WebDAV: a large listing beside plain wsgidav on a directory, and large uploads at once."""
 
-import http.client
 import multiprocessing
 import socket
-from base64 import b64encode
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -14,8 +12,8 @@ from statistics import median
 import requests
 from wsgidav.wsgidav_app import WsgiDAVApp
 
-from benchmarks.harness import AUTH, Bench, Result, Server, fonds, seconds, serving
-from benchmarks.large_files import MEGABYTE, make_file
+from benchmarks.harness import AUTH, Bench, Result, fonds, seconds, serving
+from benchmarks.large_files import make_file, upload
 from benchmarks.small_files import make_files
 from fonds.server.serving import Gunicorn
 
@@ -53,19 +51,6 @@ def list_all(url: str) -> None:
         raise RuntimeError(f"{url} did not list {ENTRIES} entries: {response.status_code}")
 
 
-def upload(server: Server, source: Path, name: str) -> None:
-    connection = http.client.HTTPConnection(server.url.removeprefix("http://"), blocksize=MEGABYTE)
-    headers = {
-        "Authorization": f"Basic {b64encode(':'.join(AUTH).encode()).decode()}",
-        "Content-Length": str(source.stat().st_size),
-    }
-    with source.open("rb") as file:
-        connection.request("PUT", f"/dav/fonds/items/{name}", file, headers)
-    if (response := connection.getresponse()).status != 201:
-        raise RuntimeError(response.read())
-    connection.close()
-
-
 def _listing(bench: Bench) -> Result:
     home = bench.new_home()
     [folder] = make_files(bench.new_folder(), ENTRIES).iterdir()
@@ -84,7 +69,7 @@ def _uploads(bench: Bench) -> Result:
     source = make_file(bench.new_folder() / "source", UPLOAD_MEGABYTES)
     with serving(bench.new_home()) as server, ThreadPoolExecutor(10) as pool:
         peak = server.peak_memory(
-            lambda: list(pool.map(partial(upload, server, source), "abcdefghij"))
+            lambda: list(pool.map(partial(upload, server, source, route="/dav"), "abcdefghij"))
         )
     name = f"ten {UPLOAD_MEGABYTES} MB WebDAV PUTs at once, whole server"
     return Result(name, peak, "all succeeded", 500, unit="MB")

@@ -33,7 +33,7 @@ class ObjectFiles:
             if depth is None:
                 return self._datastreams(who, link.value, "", limit, must_exist=True)
             found = self.site.bulk.selections.files(who, link, after=last_id, limit=limit)
-            files = [_grid_file(node, avus, depth) for node, avus in found]
+            files = [self._grid_file(node, avus, depth) for node, avus in found]
             if len(files) == limit:
                 return files, f"{depth}:{found[-1][0].id}"
             rest, cursor = self._datastreams(
@@ -46,7 +46,7 @@ class ObjectFiles:
         named = Avu(DSID_ATTRIBUTE, identifiers.parse_dsid(dsid))
         with self.site.catalog.read():
             for node, avus in self.site.bulk.selections.files(who, link, named, after=0, limit=1):
-                return _grid_file(node, avus, node.path.count("/") - 1)
+                return self._grid_file(node, avus, node.path.count("/") - 1)
             try:
                 return self.describe(self.site.repository.reading.open(who, pid, dsid))
             except NotFound as error:
@@ -66,6 +66,13 @@ class ObjectFiles:
             return ObjectFile(dsid, dsid, modified, len(version.xml), sha256)
         return ObjectFile(dsid, dsid, modified, url=version.url)
 
+    def _grid_file(self, node: Node, avus: list[Avu], depth: int) -> ObjectFile:
+        dsid = next((avu.value for avu in avus if avu.attribute == DSID_ATTRIBUTE), None)
+        name = node.path.split("/", depth + 1)[-1]
+        # On a repository-only site no path leads to it, and it is read as a datastream.
+        path = None if self.site.settings.grid_url else node.path
+        return ObjectFile(name, dsid, to_datetime(node.modified), node.size, node.sha256, path)
+
     def _depth(self, who: Identity, link: Avu) -> int | None:
         folder = self.site.bulk.selections.folder(who, link)
         return None if folder is None else folder.removesuffix("/").count("/")
@@ -81,7 +88,10 @@ class ObjectFiles:
             if isinstance(error, NotFound):
                 raise _missing(who, pid) from error
             raise
-        wanted = [each for each in every if each.dsid > after and _is_content(each)]
+        wanted = sorted(
+            (each for each in every if each.dsid > after and _is_content(each)),
+            key=lambda each: each.dsid,
+        )
         files = [self._listed(who, pid, each) for each in wanted[:limit]]
         return files, f"datastream:{files[-1].dsid}" if len(wanted) > limit else None
 
@@ -96,12 +106,6 @@ def _is_content(stream: Datastream) -> bool:
     """Neither a file of the grid, nor the object's own bookkeeping."""
     is_own = stream.control_group == INLINE and stream.dsid in identifiers.SYSTEM_DATASTREAMS
     return stream.node_id is None and not is_own
-
-
-def _grid_file(node: Node, avus: list[Avu], depth: int) -> ObjectFile:
-    dsid = next((avu.value for avu in avus if avu.attribute == DSID_ATTRIBUTE), None)
-    name = node.path.split("/", depth + 1)[-1]
-    return ObjectFile(name, dsid, to_datetime(node.modified), node.size, node.sha256, node.path)
 
 
 def _parse_cursor(after: str) -> tuple[int, int]:

@@ -1,6 +1,5 @@
 """What a wissgridservices.properties file means for a fonds site."""
 
-import codecs
 import glob
 import re
 from dataclasses import dataclass, field
@@ -12,6 +11,7 @@ from fonds.settings import Settings
 from fonds.values import Mapping, ObjectType
 from gridstore import paths
 from gridstore.errors import InvalidInput
+from repo.search import encodings
 
 _DIRECTORIES: dict[str, ObjectType] = {
     "RECURSIVE_OBJECT_DIRS": "recursive",
@@ -61,16 +61,11 @@ def translate(document: bytes, zone: str) -> Translation:
 
 
 def _read(document: bytes) -> dict[str, str]:
-    is_wide = document.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        text = document.decode("utf-16" if is_wide else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = document.decode("latin-1")  # Java's own encoding for such files
-    try:
-        pairs = javaproperties.loads(text)
+        pairs = javaproperties.loads(encodings.decode(document))
     except ValueError as error:
         raise InvalidInput(f"it is not a Java properties file: {error}") from error
-    return {key.upper(): value.strip() for key, value in pairs.items()}
+    return {key.upper(): value.strip().strip('"') for key, value in pairs.items()}
 
 
 def _mappings(given: dict[str, str], zone: str) -> list[Mapping]:

@@ -122,7 +122,7 @@ class Repository:
         self.feed = Feed(catalog, guard)
         self.job_handlers = [
             *self.indexing.job_handlers,
-            Handler(jobs.WRITE_FOXML, self.stored_foxml.write_behind),
+            Handler(jobs.WRITE_FOXML, self.stored_foxml.write_behind, batch_size=2000),
             Handler(jobs.SEND_MESSAGES, self.broker.send_waiting, waits_on_others=True),
         ]
 

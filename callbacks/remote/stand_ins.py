@@ -130,7 +130,11 @@ class StandIns:
             tx.insert(table, rows[table])
         tx.execute_many(_RELOCATE, relocated)
         tx.execute_many(
-            _UPDATE, [{"node_id": k, "version": f.version[-1].number} for k, f in files]
+            _UPDATE,
+            [
+                {"node_id": k, "version": f.version[-1].number, "modified": f.version[-1].created}
+                for k, f in files
+            ],
         )
 
     def drop_versions(self, tx: Transaction, node_ids: Collection[int]) -> None:

@@ -43,6 +43,11 @@ NODES = select(
 _BY_IDS = NODES.where(nodes.c.id.in_(KEYS))
 _COLLECTIONS = NODES.where(nodes.c.path_key.in_(KEYS))
 _CHILDREN_NAMED = NODES.where(nodes.c.parent_id == bindparam("parent"), nodes.c.name_key.in_(KEYS))
+_CHILD = Prepared(
+    NODES.where(nodes.c.parent_id == bindparam("parent"), nodes.c.name_key == bindparam("key"))
+)
+# So many prepared queries cost what one with a list does.
+_SINGLY_UP_TO = 16
 _BY_PATH = Prepared(
     NODES.where(parents.c.path_key == bindparam("folder"), nodes.c.name_key == bindparam("key"))
 )
@@ -99,8 +104,11 @@ def collections(db: Reader, path_keys: Iterable[str]) -> dict[str, Node]:
     return {paths.key(row.path): to_node(row) for row in db.rows_for(_COLLECTIONS, path_keys)}
 
 
-def children_named(db: Reader, parent_id: int, name_keys: Iterable[str]) -> dict[str, Node]:
-    rows = db.rows_for(_CHILDREN_NAMED, name_keys, parent=parent_id)
+def children_named(db: Reader, parent_id: int, name_keys: Sequence[str]) -> dict[str, Node]:
+    if len(name_keys) > _SINGLY_UP_TO:
+        rows = db.rows_for(_CHILDREN_NAMED, name_keys, parent=parent_id)
+    else:
+        rows = [row for key in name_keys for row in db.rows(_CHILD, parent=parent_id, key=key)]
     return {paths.key(row.name): to_node(row) for row in rows}
 
 

@@ -61,6 +61,19 @@ def test_files_in_the_grid_are_objects_in_the_repository(pair):
         pair.objects.admin.write("/fonds/home/admin/f", b"x")
 
 
+def test_a_package_comes_back_by_its_pid_from_either_site(pair, tmp_path):
+    for text in ("first", "second"):
+        files = bag_files({"sub/a": text})
+        for name, data in files.items():
+            pair.admin.write(f"/fonds/packages/bag/{name}", data)
+        assert pair.findings() == []
+    for site in (pair.files, pair.objects):
+        assert site.admin.get("fonds:1", to := site.home.path.with_suffix(".got")) == []
+        assert {name: (to / name).read_bytes() for name in files} == files
+    exported = pair.objects.admin.export_bag("fonds:1", tmp_path / "out")
+    assert (exported / "data/sub/a").read_text() == "second"
+
+
 def test_rights_and_the_acting_user_go_along(pair):
     ada, ben = pair.files.user("ada"), pair.user("ben")
     for site in (pair.files, pair.objects):
