@@ -94,12 +94,12 @@ class Mappings:
             most, days = each.versions.most, each.versions.days
             if not (most is None or 1 <= most < 1 << 31) or not (days is None or 0 < days < 1e6):
                 raise InvalidInput("keep at least 1 version, and for more than 0 days")
+            if _delete(tx, path) and not replace:
+                raise AlreadyExists(f"{path} is mapped already: replace the mapping to change it")
+            _insert(tx, each)  # first, or a mapping above would make an object of the collection
             [made] = self.uploads.make_collections(who, [path])
             if isinstance(made, FondsError):
                 raise made
-            if _delete(tx, path) and not replace:
-                raise AlreadyExists(f"{path} is mapped already: replace the mapping to change it")
-            _insert(tx, each)
             audit.record(tx, who, "add-mapping", [(made.node.id, path)], _described(each))
 
     @writes

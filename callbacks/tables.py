@@ -89,6 +89,7 @@ reported_nodes = Table(
     "reported_nodes",
     metadata,
     Column("node_id", Long, primary_key=True, autoincrement=False),
+    Column("source_id", Text, nullable=False),
     Column("actor", Text, nullable=False),
     # The change that the link shown in the node's AVUs came from.
     Column("answered", Long, nullable=False),

@@ -77,6 +77,7 @@ def upgrade() -> None:
     op.create_table(
         "reported_nodes",
         sa.Column("node_id", LONG, autoincrement=False, nullable=False),
+        sa.Column("source_id", sa.Text(), nullable=False),
         sa.Column("actor", sa.Text(), nullable=False),
         sa.Column("answered", LONG, nullable=False),
         sa.Column("was_object", sa.Boolean(), nullable=False),

@@ -45,9 +45,9 @@ class Examining:
         ]
         for each in sorted(described, key=_outermost_first):
             self.recording.record(each)
-        for node, form, files in subjects:
+        for node, form, _ in subjects:
             if form == Format.ARCHIVE and not self._is_part(node):
-                self.unpacking.unpack(files.owner, node)
+                self.unpacking.unpack(node)
 
     def _subjects(self, ids: Sequence[int]) -> list[tuple[Node, Format, GridFiles]]:
         subjects, elsewhere = [], []

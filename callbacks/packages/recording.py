@@ -132,7 +132,10 @@ class Recording:
             else:  # a file is a datastream of one object only
                 url = paths.dav_url(namespaces.OWN_ADDRESS, file.path)
                 references.append(Reference(url, "", file.media_type, each.position, each.group))
-                report.warnings.append(f"{file.path} belongs to others, and is only referred to")
+                report.warnings.append(
+                    f"{file.path} is only referred to: another package has it, "
+                    f"or {files.owner.name} may not change it"
+                )
         described = as_json(Described(found.record, references))
         height = node.path.count("/") - found.folder.count("/")
         [before] = tx.rows_for(ROWS, [node.id])
@@ -164,10 +167,15 @@ def _report(db: Reader, examined: Examined, found: Examination) -> Report:
         [*found.warnings],
         [(hole.path, hole.url, hole.size) for hole in found.holes],
     )
-    if found.missing and files.hidden:
+    # Only in folders that the owner may add to, where trying to would tell as much.
+    folders = lookup.by_ids(db, {each.parent_id or 0 for each in files.hidden.values()}).values()
+    if found.missing and any(
+        node.is_collection or permissions.allows(db, files.owner, each, Level.WRITE)
+        for each in folders
+    ):
         report.warnings.append(
-            f"{len(files.hidden)} of its files may be there, but {files.owner.name}, who owns the "
-            "package, cannot read them or they are under another mapping"
+            f"some of its files may be there, but {files.owner.name}, who owns the package, "
+            "cannot read them or they are under another mapping"
         )
     sources = db.rows_for(
         select(packages.c.node_id).where(packages.c.unpacked_id.in_(KEYS)), [node.id]

@@ -94,12 +94,14 @@ class Packages:
 
     @writes
     def examine_again(self, tx: Transaction, who: Identity, where: Sequence[str]) -> None:
-        """Also tries again the downloads that failed."""
+        """Also tries again the downloads that failed, and unpacks what has lost its folder."""
         query = _matching(tx, who, where).with_only_columns(packages.c.node_id)
         for page in tx.pages(query, packages.c.node_id):
             ids = [row.node_id for row in page]
             afresh = packages.update().where(packages.c.node_id.in_(KEYS))
             tx.execute_for(afresh, ids, failed_fetches=None)
+            is_left = packages.c.format == Format.ARCHIVE.value, packages.c.state.is_not(None)
+            tx.execute_for(afresh.where(*is_left), ids, description=None)
             outbox.enqueue(tx, EXAMINE_JOB, ids)
 
     @reads

@@ -13,7 +13,7 @@ from callbacks.remote.peer import Peer
 from callbacks.remote.receiving import source_of
 from gridstore.access.model import Identity, Level
 from gridstore.catalog.database import Catalog
-from gridstore.errors import Conflict
+from gridstore.errors import Conflict, SignInRequired
 
 if TYPE_CHECKING:
     import requests
@@ -155,4 +155,6 @@ class _RemoteFile(io.RawIOBase):
         reply.close()
         if status in (404, 410) or reply.headers.get("Fonds-Error") == "damaged-content":
             raise OSError(errno.ENOENT, "the grid no longer has it whole")
-        raise self._peer.failure("", f"it answered {status} to a read")
+        raise self._peer.failure(
+            SignInRequired.code if status == 401 else "", f"it answered {status} for {self._url}"
+        )

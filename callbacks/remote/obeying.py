@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from callbacks.forward import LocalForward
 from callbacks.remote import wire
-from callbacks.remote.sending import REPORTED, Sending, origin_of
+from callbacks.remote.sending import REPORTED, Sending, node_id_of, origin_of
 from gridstore import paths
 from gridstore.access.model import Identity, Level
 from gridstore.errors import FondsError, NotFound
@@ -69,10 +69,10 @@ class Obeying:
             self.sending.send([node_id])
 
     def _reported(self, source_id: str) -> int:
-        is_id = source_id.isascii() and source_id.isdigit() and len(source_id) < 19
         with self.grid.catalog.read() as db:
-            if is_id and db.rows_for(REPORTED, [int(source_id)]):
-                return int(source_id)
+            for row in db.rows_for(REPORTED, [node_id_of(source_id)]):
+                if row.source_id == source_id:
+                    return int(row.node_id)
         raise NotFound(
             f"the grid has no file or directory with the id {paths.printable(source_id)}"
         )

@@ -23,6 +23,7 @@ from gridstore.catalog.transaction import KEYS, Reader, Row, Sequences, Transact
 from gridstore.jobs.worker import Handler
 from gridstore.tree import avus, lookup, zone
 from gridstore.tree.avus import Avus
+from gridstore.tree.model import Node
 from repo.identifiers import LINK_ATTRIBUTES
 from repo.objects.counterparts import Counterpart
 from repo.objects.described import Described
@@ -40,6 +41,17 @@ def origin_of(db: Reader) -> str:
     """Tells this grid from any other, also from one that was founded anew in its place."""
     top = zone.node(db)
     return f"{top.name}@{top.created}"
+
+
+def source_id_of(node: Node) -> str:
+    """With its time of making, since a catalog that is put back from a backup reuses ids."""
+    return f"{node.id}-{node.created}"
+
+
+def node_id_of(source_id: str) -> int:
+    """0 if it is none of ours."""
+    number = source_id.partition("-")[0]
+    return int(number) if number.isascii() and number.isdigit() and len(number) < 19 else 0
 
 
 @dataclass
@@ -67,7 +79,7 @@ class Sending:
         batch, found = self._gather(node_ids), {}
         for operation, items in batch.calls.items():
             for each in self.peer.call(operation, batch.origin, items, wire.Link):
-                found[int(each.id)] = Link(each.pid, each.ds_id) if each.pid else None
+                found[node_id_of(each.id)] = Link(each.pid, each.ds_id) if each.pid else None
         self._note_answers(batch, {k: link for k, link in found.items() if link})
 
     @reads
@@ -110,7 +122,7 @@ class _Items:
         return wire.Fdo(
             **self._source(wanted.node_id),
             is_file=not self._nodes[wanted.node_id].is_collection,
-            member_of=str(wanted.parent_node_id) if wanted.parent_node_id else None,
+            member_of=self._id(wanted.parent_node_id) if wanted.parent_node_id else None,
             pid=link.pid if link else None,
             term=[wire.Term(element=e, value=v, language=tag) for e, v, tag in record],
             reference=[wire.Reference(**each._asdict()) for each in references],
@@ -119,11 +131,12 @@ class _Items:
     def ds(self, file: LinkedFile) -> wire.Ds:
         return wire.Ds(
             **self._source(file.node_id),
-            object=str(file.holder_node_id),
+            object=self._id(file.holder_node_id),
             version=[
                 # By id and checksum, which no move or overwrite changes.
                 wire.Version(
-                    **each._asdict(), location=f"?file={file.node_id}&sha256={each.sha256}"
+                    **each._asdict(),
+                    location=f"?file={self._id(file.node_id)}&sha256={each.sha256}",
                 )
                 for each in file.versions
             ],
@@ -140,10 +153,14 @@ class _Items:
             if (row := self._reported.get(each)) and getattr(row, flag)
         ]
 
+    def _id(self, node_id: int) -> str:
+        node = self._nodes.get(node_id)
+        return source_id_of(node) if node else str(self._reported[node_id].source_id)
+
     def _change_of(self, node_id: int) -> dict[str, Any]:
         row = self._reported.get(node_id)
         return {
-            "id": str(node_id),
+            "id": self._id(node_id),
             "change": self._change,
             "user": row.actor if row else SYSTEM.name,
         }

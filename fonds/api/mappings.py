@@ -20,6 +20,9 @@ from gridstore.timestamps import to_datetime
 from gridstore.tree.history import VersionPolicy
 from repo.formats.bag_writer import folder_name
 
+# Enough to reach the first file, so that a grid which is down gets a proper answer.
+_READ_AHEAD = 1 << 20
+
 
 def add_routes(api: Api, site: Site) -> None:
     mappings, registrations = site.coupling.mappings, site.coupling.registrations
@@ -27,6 +30,7 @@ def add_routes(api: Api, site: Site) -> None:
     @api.route("GET", "/mappings")
     def list_mappings(who: Identity) -> list[values.Mapping]:
         """List the mappings"""
+        _require_grid(site)
         return [
             values.Mapping(
                 each.path,
@@ -41,6 +45,7 @@ def add_routes(api: Api, site: Site) -> None:
     @api.route("POST", "/mappings")
     def add_mappings(who: Identity, body: messages.NewMappings) -> None:
         """Add mappings, all or none; missing collections are made"""
+        _require_grid(site)
         mappings.add(who, [*map(_mapping, body.mappings)], replace=body.replace)
 
     @api.route("DELETE", "/mappings")
@@ -51,6 +56,7 @@ def add_routes(api: Api, site: Site) -> None:
     @api.route("POST", "/registrations")
     def register(who: Identity, path: str) -> values.Registration:
         """Start applying the mappings to all that is in a collection"""
+        _require_grid(site)
         return _registration(registrations.start(who, path))
 
     @api.route("GET", "/registrations")
@@ -79,6 +85,7 @@ def add_package_routes(api: Api, site: Site) -> None:
 
         Only those that the caller may change are listed.
         """
+        _require_grid(site)
         wanted, limit = State(state) if state else None, site.settings.max_page_size
         found = packages.find(who, body.paths, state=wanted, after=after, limit=limit)
         return Page(
@@ -102,9 +109,14 @@ def add_package_routes(api: Api, site: Site) -> None:
         """Export an object as a BagIt bag in a zip file"""
         if url := site.settings.repository_url:
             raise InvalidInput(f"this site is a grid only: export from the repository at {url}")
-        chunks = site.repository.bags.zip(who, pid)
+        chunks = downloads.started(site.repository.bags.zip(who, pid), _READ_AHEAD)
         name = f"{folder_name(pid)}.zip"
         return Response(chunks, headers=downloads.content_headers(name, "application/zip", True))
+
+
+def _require_grid(site: Site) -> None:
+    if url := site.settings.grid_url:
+        raise InvalidInput(f"this site is a repository only: ask its grid at {url}")
 
 
 def _mapping(given: values.Mapping) -> Mapping:

@@ -1,6 +1,7 @@
 """Commands for mappings, and for applying them to what is there."""
 
 from pathlib import Path
+from shlex import quote
 from typing import Literal
 
 import click
@@ -144,5 +145,5 @@ def _cells(each: Mapping) -> tuple[str, ...]:
 
 
 def _suggest_registering(client: Client, path: str) -> None:
-    if client.find(path) and next(client.ls(path), None):
-        output.say(f"{path} is not empty; apply the change to what is there with: fonds register")
+    if (found := client.find(path)) and (found.pid or next(client.ls(path), None)):
+        output.say(f"to apply this to what is there already, run: fonds register {quote(path)}")

@@ -76,7 +76,7 @@ def check(client: Client, quick: bool, repair: bool, as_json: bool) -> None:
                 f"{'PROBLEM' if finding.problem else 'note'}: {finding.subject} {finding.message}"
             )
         looked_at = ", ".join(f"{number:,} {kind}" for kind, number in checked.items())
-        output.say(f"checked {looked_at}: {output.count(problems, 'problem')}")
+        output.say(f"checked {looked_at or 'nothing'}: {output.count(problems, 'problem')}")
     if problems:
         sys.exit(1)
 
@@ -133,9 +133,10 @@ def _show_jobs(client: Client, as_json: bool) -> None:
 
 def _compare(client: Client, *, quick: bool, repair: bool) -> tuple[list[Finding], Counter[str]]:
     _settle(client)
+    failed = Counter((job.kind, job.error) for job in client.admin.failed_jobs())
     findings = [
-        Finding(f"{job.kind} job {job.subject_id}", f"failed: {job.error}", True)
-        for job in client.admin.failed_jobs()
+        Finding(output.count(number, f"{kind} job"), f"failed: {error}", True)
+        for (kind, error), number in failed.items()
     ]
     checked: Counter[str] = Counter()
     with output.progress("Repairing" if repair else "Checking") as advance:

@@ -1,5 +1,6 @@
 """Commands that move bytes."""
 
+import os
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -177,15 +178,20 @@ def put(
 
 
 def _finish_with_packages(
-    client: Client, tally: _Tally, failures: list[Transfer], as_json: bool, is_strict: bool = False
+    client: Client,
+    tally: _Tally,
+    failures: list[Transfer],
+    as_json: bool,
+    is_strict: bool = False,
+    **more: Any,
 ) -> None:
     with output.progress("Verifying packages"):
         found = list(client.packages(*tally.loose)) if tally.loose else []
-    tally.finish(failures, as_json, found)
+    tally.finish(failures, as_json, found, **more)
     for state in ("invalid", "waiting") if is_strict else ("invalid",):
         if wrong := [each.path for each in found if each.state == state]:
             others = f" and {len(wrong) - 1:,} more are" if wrong[1:] else " is"
-            raise InvalidInput(f"the package {wrong[0]}{others} {state}; the files are kept")
+            raise InvalidInput(f"the package {wrong[0]}{others} {state}; what was put is kept")
 
 
 @click.command()
@@ -259,7 +265,11 @@ def sync(
             verb = f"would be {each.outcome}" if dry_run else each.outcome
             output.say(f"{verb}  {each.path}{'/' * (each.kind == 'collection')}")
     removed = sum(each.outcome == "removed" for each in changes)
-    tally.finish(failures, as_json, removed=removed, dry_run=dry_run, changes=changes)
+    if dry_run or not os.path.isdir(source):  # nothing has changed in the grid
+        tally.loose.clear()
+    _finish_with_packages(
+        client, tally, failures, as_json, removed=removed, dry_run=dry_run, changes=changes
+    )
 
 
 @click.command()
@@ -286,7 +296,7 @@ def get(client: Client, path: str, to: str, force: bool, streams: int, as_json: 
             return sum(file.size or 0 for file in client.files(path))
         return sum(entry.size or 0 for entry in client.ls(path, recursive=True))
 
-    tally = _Tally()
+    tally = _Tally("fetched")
     with output.progress("Getting", total_size, in_bytes=True) as advance:
         failures = client.get(
             path, to, overwrite=force, streams=streams, on_transfer=tally.add, on_bytes=advance

@@ -12,8 +12,8 @@ from gridstore.batching import BATCH_SIZE, batched
 from gridstore.bulk import archive_formats, rights
 from gridstore.bulk.archive_formats import Entry
 from gridstore.bulk.archive_survey import Allowance, Survey, survey
-from gridstore.bulk.model import BulkOptions, Skipped, Step, Unpacked
-from gridstore.errors import FondsError, InvalidInput
+from gridstore.bulk.model import BulkOptions, Skipped, Step
+from gridstore.errors import InvalidInput
 from gridstore.grid import Grid
 from gridstore.resources.content import StoredContent
 from gridstore.resources.model import CHUNK_SIZE
@@ -35,24 +35,13 @@ class Archives:
         _, content = self.grid.browsing.open(who, path)
         return list(self._survey(content).files.values())
 
-    def unpack(
-        self, who: Identity, path: str, target: str, *, strip: str = "", public: bool = False
-    ) -> Unpacked:
-        """Unpack into the collection `target`; with `strip`, only what is in that folder."""
-        summary = Unpacked([], {}, {})
-        for step in self.steps(who, path, target, strip=strip, public=public):
-            if isinstance(step.result, FondsError):
-                summary.failed[step.path] = step.result
-            elif isinstance(step.result, Skipped):
-                summary.skipped[step.path] = step.result.reason
-            elif not step.is_collection:
-                summary.paths.append(step.path)
-        return summary
-
     def steps(
         self, who: Identity, path: str, target: str, *, strip: str = "", public: bool = False
     ) -> Iterator[Step]:
-        """As `unpack`. The call raises any refusal; the work is done as the steps are taken."""
+        """Unpack into the collection `target`; with `strip`, only what is in that folder.
+
+        The call raises any refusal; the work is done as the steps are taken.
+        """
         _, content = self.grid.browsing.open(who, path)
         target = rights.require_place(self.grid, who, target, is_collection=True)
         found = self._survey(content)

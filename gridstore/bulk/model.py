@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from gridstore.errors import FondsError
 from gridstore.tree.model import PutResult
 
 
@@ -32,14 +31,3 @@ class Step(NamedTuple):
     path: str
     result: PutResult | Skipped
     is_collection: bool = False
-
-
-@dataclass(frozen=True)
-class Unpacked:
-    """By logical path."""
-
-    # The files that were stored, or found unchanged.
-    paths: list[str]
-    # Those that the grid refused, such as for want of the right to overwrite one.
-    failed: dict[str, FondsError]
-    skipped: dict[str, str]

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Generator, Iterator
-from contextlib import closing
 from dataclasses import dataclass
 from urllib.parse import quote
 from wsgiref.handlers import format_date_time
@@ -59,14 +58,20 @@ def content_headers(file_name: str, media_type: str, as_attachment: bool) -> dic
     return headers
 
 
-def started(chunks: Generator[bytes, None, None]) -> Iterator[bytes]:
-    """Read the first piece now, while a failure can still be answered with a status."""
-    first = next(chunks, b"")
+def started(chunks: Iterator[bytes], size: int = 1) -> Iterator[bytes]:
+    """Read so many bytes now, while a failure can still be answered with a status."""
+    first = []
+    while size > 0 and (chunk := next(chunks, None)) is not None:
+        first.append(chunk)
+        size -= len(chunk)
 
     def resumed() -> Iterator[bytes]:
-        with closing(chunks):
-            yield first
+        try:
+            yield from first
             yield from chunks
+        finally:
+            if isinstance(chunks, Generator):
+                chunks.close()
 
     return resumed()
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
+from math import inf
 
 from sqlalchemy import bindparam, exists, select
 
@@ -38,6 +39,10 @@ class VersionPolicy:
     # From the moment that a version was superseded.
     days: float | None = None
     removal_uncovers_previous: bool = False
+
+    def is_stricter_than(self, other: "VersionPolicy") -> bool:
+        limits = (self.most, other.most), (self.days, other.days)
+        return any((ours or inf) < (theirs or inf) for ours, theirs in limits)
 
     def outdated(self, history: Sequence[Version], now: int) -> Sequence[Version]:
         count = max(len(history) - self.most, 0) if self.most else 0
@@ -103,7 +108,10 @@ class History:
         """What a user's removal does: by policy, only a file's current version may go."""
         self.trash.moves.browsing.refuse_view(path)
         node = permissions.find_movable(tx, who, path, revision)
-        if not node.is_collection and policy_at(self.policies(tx), node).removal_uncovers_previous:
+        if (
+            not node.is_collection
+            and policy_at(self.policies(tx), node.path).removal_uncovers_previous
+        ):
             return self.remove_versions(who, path, [node.version])
         return self.trash.remove(who, path, recursive=recursive)
 
@@ -137,6 +145,21 @@ class History:
     def on_grid_event(self, tx: Transaction, event: Event) -> None:
         if event.change == Change.OVERWRITTEN:
             self._keep_to_limits(tx, event.who, event.nodes)
+        elif event.change == Change.MOVED and not event.who.is_admin:
+            self._require_right_to_limit(tx, event)
+
+    def _require_right_to_limit(self, tx: Transaction, event: Event) -> None:
+        """Or a writer could destroy versions, by moving a file to where they are not kept."""
+        policies = self.policies(tx)
+        if not any(each.is_stricter_than(VersionPolicy()) for each in policies.values()):
+            return
+        former = self.trash.original_path(tx, event.route[0])
+        for node in event.nodes:
+            before = policy_at(policies, former + node.path[len(event.route[1]) :])
+            if policy_at(policies, node.path).is_stricter_than(before) and not (
+                node.is_collection or permissions.allows(tx, event.who, node, Level.OWN)
+            ):
+                raise event.who.refusal("move another's file to where fewer versions are kept")
 
     def expire(self) -> None:
         """Destroy versions that have outlived their policy."""
@@ -149,7 +172,7 @@ class History:
     @writes
     def _expire(self, tx: Transaction, node_ids: Sequence[int]) -> None:
         policies, found = self.policies(tx), lookup.by_ids(tx, node_ids).values()
-        ageing = [node for node in found if policy_at(policies, node).days is not None]
+        ageing = [node for node in found if policy_at(policies, node.path).days is not None]
         trimmed = self._keep_to_limits(tx, SYSTEM, ageing)
         self.events.announce(tx, SYSTEM, Change.VERSIONS_REMOVED, trimmed)
 
@@ -158,7 +181,7 @@ class History:
         limited = [
             (node, policy)
             for node in files
-            if (policy := policy_at(policies, node)).most or policy.days is not None
+            if (policy := policy_at(policies, node.path)).most or policy.days is not None
         ]
         histories = lookup.versions_of(tx, [node.id for node, _ in limited])
         doomed = {
@@ -176,8 +199,8 @@ class History:
         return list(doomed)
 
 
-def policy_at(policies: Policies, node: Node) -> VersionPolicy:
-    found = (policy for root, policy in policies.items() if paths.is_within(node.path, root))
+def policy_at(policies: Policies, path: str) -> VersionPolicy:
+    found = (policy for root, policy in policies.items() if paths.is_within(path, root))
     return next(found, VersionPolicy())
 
 

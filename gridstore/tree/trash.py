@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from sqlalchemy import Select, and_, or_, select
 
-from gridstore import audit
+from gridstore import audit, paths
 from gridstore.access import acls
 from gridstore.access.model import SYSTEM, SYSTEM_ID, Identity, Level
 from gridstore.catalog.database import Catalog, reads, writes
@@ -22,6 +22,9 @@ from gridstore.tree.moves import Moves
 
 # Long enough for a reader who has just looked the bytes up to open them.
 _RECLAIM_DELAY_MS = 10_000
+
+# No leading slash, so no path that a caller can give leads into the trash.
+_PLACE = "trash:"
 
 _CONTENTS_OF = select(versions.c.content_id).where(versions.c.node_id.in_(KEYS))
 _SUPERSEDED = and_(
@@ -57,11 +60,17 @@ class Trash:
         audit.record(tx, who, "remove", [(node.id, node.path)], f"trash entry {holder.id}")
         return TrashEntry(holder.id, node.path, node.is_collection, who.name, tx.now)
 
+    def original_path(self, db: Reader, path: str) -> str:
+        """Where the top of an entry was removed from. Any other path stays as it is."""
+        if not path.startswith(_PLACE):
+            return path
+        entry_id = int(paths.split(path)[0].removeprefix(_PLACE))
+        return str(db.scalar(select(trash.c.original_path).filter_by(id=entry_id)))
+
     def open_entry(self, tx: Transaction, who: Identity, original_path: str) -> Node:
         """The collection for a new entry, in which the caller must put exactly one node."""
         entry_id, now = tx.new_id(), tx.now
-        # No leading slash, so no path that a caller can give leads into it.
-        place, sealed = f"trash:{entry_id}", acls.SEALED_ACL_ID
+        place, sealed = f"{_PLACE}{entry_id}", acls.SEALED_ACL_ID
         holder = Node(
             entry_id, None, place, place, True, SYSTEM_ID, sealed, False, True, now, now, 1
         )

@@ -232,6 +232,38 @@ def test_a_zipped_bag_is_unpacked_and_follows_its_archive(site, top):
     assert (contents(site, "fonds:1", "a.txt"), site.findings()) == ([b"alpha", b"changed"], [])
 
 
+def test_an_archive_widens_no_right_and_lends_none(lite):
+    ada, ben = lite.user("ada"), lite.user("ben")
+    ada.write(f"{BAG}.zip", zipped(bag_files(PAYLOAD)), public=True)
+    only(ada)
+    ada.grant(f"{BAG}/data/a.txt", "anonymous", "none")
+    ada.write(f"{BAG}.zip", zipped(bag_files(PAYLOAD | {"new": "x"})))
+    assert (only(ada).state, names(lite.anonymous, f"{BAG}/data")) == ("complete", ["new", "sub"])
+    ada.grant(f"{BAG}.zip", "ben", "write")
+    ben.write(f"{BAG}.zip", zipped(bag_files({"a.txt": "by ben"})))
+    assert (only(ben).state, read(ada, f"{BAG}/data/a.txt")) == ("invalid", b"alpha")
+
+
+def test_an_archive_lets_go_of_a_folder_that_has_left(lite):
+    client, kept = lite.admin, "/fonds/home/admin/kept"
+    client.write(f"{BAG}.zip", zipped(bag_files(PAYLOAD)))
+    only(client)
+    client.move(BAG, kept)
+    assert (only(client).missing, names(client, ROOT)) == (("bag/",), ["bag.zip"])
+    assert [each.state for each in client.packages(retry=True)] == ["complete"]
+    client.write(f"{BAG}.zip", zipped(bag_files({"a.txt": "changed"})))
+    assert (only(client).pid, read(client, f"{kept}/data/a.txt")) == ("fonds:2", b"alpha")
+    client.write(f"{BAG}.zip", zipped({"notes.txt": "x"}))
+    assert "no longer holds" in next(client.packages(state="invalid")).faults[0]
+
+
+def test_a_description_learns_nothing_of_a_private_folder(lite):
+    ada, ben = lite.user("ada"), lite.user("ben")
+    ada.write(f"{ROOT}/hers/there", b"x")
+    put(ben, {"a.mets": mets("hers/there"), "b.mets": mets("hers/absent")}, ROOT)
+    assert [each.warnings for each in ben.packages()] == [(), ()]
+
+
 def test_archives_that_are_refused_or_left_alone(lite):
     good = bag_files(PAYLOAD)
     lite.admin.mkdir(f"{ROOT}/taken")
@@ -322,6 +354,8 @@ def test_put_reports_each_package_and_export_gives_a_valid_bag(fonds, tmp_path):
     write_files(bad, {"data/a.txt": "rotten"})
     [package] = fonds.json("put", bad, "--to", ROOT, status=1)["packages"]
     assert digest("sha256", b"rotten") in package["damaged"]["data/a.txt"]
+    assert "invalid" in fonds("sync", bad, f"fonds:{ROOT}/synced", status=1).stdout
+    fonds("sync", f"fonds:{ROOT}/synced", tmp_path / "back")
     assert "damaged: data/a.txt" in fonds("packages", "--state", "invalid").stdout
     fonds("export", "bag", "fonds:1", "--to", tmp_path / "out")
     [exported] = (tmp_path / "out").iterdir()

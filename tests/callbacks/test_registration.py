@@ -82,6 +82,7 @@ def test_the_longest_mapping_holds(lite):
     )
     raw, single = (lite.admin.write(f"{TREE}/a/{name}/f", b"x") for name in ("raw", "s"))
     assert (raw.pid, streams(lite, single.pid), parents(lite, single.pid)) == (None, {"f": "f"}, [])
+    assert (lite.findings(), pids(lite)) == ([], ["fonds:1", "fonds:2"])
 
 
 def test_mappings_that_cannot_be(lite):

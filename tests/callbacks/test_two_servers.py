@@ -3,6 +3,7 @@
 import hashlib
 import random
 import re
+import shutil
 import socket
 import threading
 from contextlib import ExitStack, suppress
@@ -13,8 +14,8 @@ import requests
 import zeep
 from zeep.exceptions import Fault
 
-from callbacks.remote.sending import origin_of
-from fonds import Avu, Conflict, FondsError, InvalidInput, NotFound, connect
+from callbacks.remote.sending import source_id_of
+from fonds import Avu, Conflict, FondsError, InvalidInput, NotFound, Unavailable, connect
 from tests.support import pairs
 from tests.support.holdings import audit_trail, content, contents, parents, pids, profile, streams
 from tests.support.needs import EXAMPLES, ROOT
@@ -115,6 +116,8 @@ def test_with_the_link_cut_the_grid_goes_on_and_the_repository_says_so(pair):
     ):
         reply = pair.objects.fedora(method, f"objects/fonds:1{route}", 503, data=b"y")
         assert "the grid at" in reply.text
+    with pytest.raises(Unavailable, match="the grid at"):
+        next(pair.objects.admin.read_bag("fonds:1"))
     pair.admin.write(f"{TREE}/a/g", b"x")
     for _ in range(12):
         assert pair.admin.wait().parked == 0
@@ -136,7 +139,7 @@ def test_only_the_peer_is_heard(pair):
     assert requests.put(f"{pair.to_grid.url}/callbacks/forward/content").status_code == 401
     for path, status in (("/fonds/items/f", 200), ("/fonds/home/admin/plain", 404)):
         node = pair.files.grid.browsing.find(pair.files.identity("admin"), path)
-        url = f"{pair.to_grid.url}/dav/?file={node.id}&sha256={node.sha256}"
+        url = f"{pair.to_grid.url}/dav/?file={source_id_of(node)}&sha256={node.sha256}"
         assert requests.get(url).status_code == 401
         assert requests.get(url, auth=("peer", pairs.SECRET)).status_code == status
     with pytest.raises(Fault, match="not from this one"):
@@ -168,15 +171,22 @@ def test_a_lost_repository_is_made_again_with_the_same_pids(pair):
     assert (pids(pair), streams(pair, pair.admin.info(f"{TREE}/a/b").pid)) == before
 
 
-def test_what_the_grid_does_not_know_is_found_and_hidden(pair):
-    pair.admin.write("/fonds/items/f", b"x")
+def test_a_grid_put_back_from_a_backup_gives_no_lost_object_to_a_new_file(pair, tmp_path):
+    pair.admin.write("/fonds/items/kept", b"x")
     pair.admin.wait()
-    origin = pair.files.catalog.write(origin_of)
-    item = {"id": "999999", "change": 1, "user": "admin", "owner": "admin", "path": "/fonds/lost"}
-    service(pair.to_repository).ingestFDO(origin, [item])
-    assert [(each.subject, each.problem) for each in pair.findings()] == [("fonds:2", True)]
+    shutil.copytree(tmp_path / "grid", tmp_path / "backup")
+    pair.admin.write("/fonds/items/lost", b"x")
+    pair.fedora("POST", "objects/fonds:2/datastreams/NOTE", 201, data=b"note", controlGroup="M")
+    lost = pair.files.grid.browsing.find(pair.files.identity("admin"), "/fonds/items/lost")
+    pair.files = pair.open("backup", pair.to_grid, repository_url=pair.to_repository.url)
+    pair.admin = pair.files.admin
+    pair.admin.write("/fonds/items/new", b"y")
+    new = pair.files.grid.browsing.find(pair.files.identity("admin"), "/fonds/items/new")
+    assert (new.id, streams(pair, "fonds:3")) == (lost.id, {"new": "new"})
+    assert "no file" in pair.fedora("DELETE", "objects/fonds:2", 404).text
+    assert [each.subject for each in pair.files.findings()] == ["fonds:2"]
     list(pair.admin.admin.check(repair=True))
-    assert (pair.findings(), pids(pair)) == ([], ["fonds:1"])
+    assert (pair.findings(), pids(pair)) == ([], ["fonds:1", "fonds:3"])
 
 
 def test_another_storage_system_can_call_the_six_operations(tmp_path, origin):

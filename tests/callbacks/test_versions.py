@@ -203,3 +203,20 @@ def test_an_empty_file_does_not_push_out_the_only_bytes(lite):
     assert both(lite) == {0: b"a", 1: b""}
     write(lite, b"b")
     assert both(lite) == {2: b"b"}
+
+
+def test_only_an_owner_moves_a_file_under_a_stricter_limit(site):
+    write(site, b"a", b"b", keep_versions=5)
+    site.admin.admin.add_mappings(Mapping("/fonds/items", "single", keep_versions=1), replace=True)
+    ada = site.user("ada")
+    site.admin.grant(FOLDER, "ada", "write", recursive=True)
+    for source in (FILE, FOLDER):
+        with pytest.raises(PermissionDenied, match="fewer versions"):
+            ada.move(source, "/fonds/items/x")
+    removed = ada.remove(FILE)
+    with pytest.raises(PermissionDenied, match="fewer versions"):
+        ada.restore(removed.id, "/fonds/items/x")
+    ada.restore(removed.id)
+    ada.write(f"{FOLDER}/own", b"x")
+    ada.move(f"{FOLDER}/own", "/fonds/items/own")
+    assert both(site) == {0: b"a", 1: b"b"}

@@ -7,10 +7,13 @@ import tracemalloc
 import zipfile
 import zlib
 from functools import partial
+from types import SimpleNamespace
 
 import pytest
 
-from fonds import DamagedContent, InvalidInput, NotFound, PermissionDenied, TooLarge
+from fonds import DamagedContent, FondsError, InvalidInput, NotFound, PermissionDenied, TooLarge
+from gridstore.bulk.model import Skipped
+from gridstore.tree.model import Stored
 from tests.support.archives import tarred, zipped
 from tests.support.sites import names, read
 
@@ -28,7 +31,12 @@ every_format = pytest.mark.parametrize("pack", PACKERS.values(), ids=PACKERS)
 
 def unpack(site, data, **options):
     site.admin.write(ARCHIVE, data)
-    return site.bulk.archives.unpack(site.identity("admin"), ARCHIVE, TARGET, **options)
+    steps = list(site.bulk.archives.steps(site.identity("admin"), ARCHIVE, TARGET, **options))
+    return SimpleNamespace(
+        paths=[s.path for s in steps if isinstance(s.result, Stored) and not s.is_collection],
+        failed={s.path: s.result for s in steps if isinstance(s.result, FondsError)},
+        skipped={s.path: s.result.reason for s in steps if isinstance(s.result, Skipped)},
+    )
 
 
 def listed(site, data):
@@ -186,4 +194,4 @@ def test_rights_to_the_archive_and_the_target_are_needed(lite):
         lite.bulk.archives.names(lite.identity("ada"), ARCHIVE)
     lite.admin.grant(ARCHIVE, "ada", "read")
     with pytest.raises(PermissionDenied):
-        lite.bulk.archives.unpack(lite.identity("ada"), ARCHIVE, TARGET)
+        lite.bulk.archives.steps(lite.identity("ada"), ARCHIVE, TARGET)

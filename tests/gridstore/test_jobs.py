@@ -101,3 +101,21 @@ def test_the_lease_of_a_dead_process_is_free_at_once(lite):
     lite.catalog.write(lambda tx: tx.insert(leases, [row]))
     with Leases(lite.catalog).hold("x") as held:
         assert held
+
+
+def test_an_outage_costs_one_try_and_its_end_frees_all_that_it_held_up(site):
+    tried, queue = [], site.grid.outbox
+
+    def run(ids):
+        tried.append(sorted(ids))
+        if len(tried) == 1:
+            raise Unavailable("down")
+
+    worker = Worker(queue, Leases(site.catalog), [Handler("test", run, batch_size=2)])
+    site.catalog.write(lambda tx: outbox.enqueue(tx, "test", range(5)))
+    worker.work_once()
+    assert site.admin.backlog().retrying == 5
+    site.catalog.write(lambda tx: outbox.enqueue(tx, "test", [9]))
+    while worker.work_once():
+        pass
+    assert sorted(each for batch in tried[1:] for each in batch) == [0, 1, 2, 3, 4, 9]
