@@ -29,7 +29,7 @@ from gridstore.resources.durability import write_private_file
 from repo import namespaces
 from repo.formats.reading import DraftReader
 from repo.repository import Description, Repository, RepositoryOptions
-from repo.search.extraction import ExtractionLimits
+from repo.text.extraction import ExtractionLimits
 
 SCHEMAS = (
     gridstore.tables.SCHEMA,

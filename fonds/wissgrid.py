@@ -11,7 +11,7 @@ from fonds.settings import Settings
 from fonds.values import Mapping, ObjectType
 from gridstore import paths
 from gridstore.errors import InvalidInput
-from repo.search import encodings
+from repo.text import encodings
 
 _DIRECTORIES: dict[str, ObjectType] = {
     "RECURSIVE_OBJECT_DIRS": "recursive",

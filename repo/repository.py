@@ -41,10 +41,10 @@ from repo.objects.uploads import Uploads
 from repo.objects.urls import Urls
 from repo.policy.guard import Guard
 from repo.policy.storage import RepositoryPolicies
-from repo.search.extraction import ExtractionLimits
 from repo.search.index import EmbeddedIndex
 from repo.search.indexing import Indexing
 from repo.search.searching import Searching
+from repo.text.extraction import ExtractionLimits
 
 
 @dataclass(frozen=True)

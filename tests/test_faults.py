@@ -48,7 +48,7 @@ def source(tmp_path):
         ("put", "repo.objects.linked_files:LinkedFiles.attach", "before", 1),
         ("put", "repo.objects.linked_files:LinkedFiles.attach", "after", 1),
         ("put", "gridstore.resources.staging:Staging.commit", "after", 1),
-        ("wait", "repo.search.extraction:Extractor.of_file", "after", 5),
+        ("wait", "repo.text.extraction:Extractor.of_file", "after", 5),
         ("wait", "repo.search.index:EmbeddedIndex.update", "after", 1),
         ("wait", "repo.objects.stores:Stores.keep", "after", 1),
         ("wait", "repo.formats.stored_foxml:StoredFoxml.write_behind", "after", 1),

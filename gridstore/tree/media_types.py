@@ -43,10 +43,15 @@ _BY_SIGNATURE = {
     b"MM\x00*": "image/tiff",
     b"PK\x03\x04": "application/zip",
     b"\x1f\x8b": "application/gzip",
-    b"<?xml": "text/xml",
     codecs.BOM_UTF16_LE: "text/plain",
     codecs.BOM_UTF16_BE: "text/plain",
 }
+_NEVER_TEXT = (b"%PDF-1.", b"%PDF-2.", b"\x89PNG\r\n\x1a\n", b"\xff\xd8\xff")
+# OpenDocument and EPUB files begin with an entry that holds their type.
+_SELF_NAMING = re.compile(rb"PK\x03\x04.{26}mimetype(application/[a-z0-9.+-]{1,80})PK", re.DOTALL)
+_MARKUP = re.compile(
+    rb"(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?\s*<((?P<xml>\?xml)|!doctype html|html[\s>])", re.IGNORECASE
+)
 _NOT_IN_TEXT = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _SYNTAX = re.compile(r"[\w!#$&^.+*-]+/[\w!#$&^.+*-]+( *;[ -~]*)?", re.ASCII)
 
@@ -54,8 +59,13 @@ _SYNTAX = re.compile(r"[\w!#$&^.+*-]+/[\w!#$&^.+*-]+( *;[ -~]*)?", re.ASCII)
 def detect(name: str, head: bytes) -> str:
     _, dot, extension = name.rpartition(".")
     known = _BY_EXTENSION.get(dot + extension.lower(), UNKNOWN)
-    if known != UNKNOWN:
+    # A name that says text is wrong only if the bytes cannot be text at all.
+    if known != UNKNOWN and not (known.startswith("text/") and head.startswith(_NEVER_TEXT)):
         return known
+    if named := _SELF_NAMING.match(head):
+        return named[1].decode()
+    if markup := _MARKUP.match(head.replace(b"\0", b"")):
+        return "text/xml" if markup["xml"] else "text/html"
     for signature, media_type in _BY_SIGNATURE.items():
         if head.startswith(signature):
             return media_type

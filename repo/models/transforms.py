@@ -15,7 +15,7 @@ from gridstore.errors import InvalidInput, TooLarge
 from gridstore.fetching import Fetched
 from gridstore.resources.model import CHUNK_SIZE
 from repo.objects.urls import Urls
-from repo.search.extraction import ExtractionLimits
+from repo.text.extraction import ExtractionLimits
 
 # By path: the transformation, and its arguments that are URLs. Fedora's demos use the first two.
 SERVICES = {

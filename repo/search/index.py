@@ -11,9 +11,9 @@ import tantivy
 from tantivy import Occur, Query
 
 from gridstore.errors import Unavailable
-from repo.search.extraction import Extracted
 from repo.search.folding import fold
 from repo.search.query import Phrase
+from repo.text.extraction import Extracted
 
 _WEIGHTS = {"headings": 4.0, "metadata": 2.0, "text": 1.0}
 _ANALYZER = "words"

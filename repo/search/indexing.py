@@ -15,8 +15,8 @@ from gridstore.resources.storage import Storage
 from gridstore.tree.events import Change, Event
 from repo import jobs
 from repo.search import subjects
-from repo.search.extraction import Extracted, ExtractionLimits, Extractor
 from repo.search.index import EmbeddedIndex, Entry
+from repo.text.extraction import Extracted, ExtractionLimits, Extractor
 
 _MAY_HIDE = (Change.MOVED, Change.ACCESS_CHANGED)
 

@@ -12,10 +12,10 @@ from gridstore.jobs import outbox
 from repo import jobs
 from repo.policy.guard import Guard
 from repo.search import query, snippets, subjects
-from repo.search.extraction import Extracted
 from repo.search.index import EmbeddedIndex
 from repo.search.snippets import Snippet
 from repo.search.subjects import Subject
+from repo.text.extraction import Extracted
 
 _COUNTED_WHILE_LAGGING = 1000
 

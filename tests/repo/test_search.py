@@ -4,7 +4,7 @@ import unicodedata
 import pytest
 
 from fonds import Avu, TooLarge
-from repo.search.encodings import decode
+from repo.text.encodings import decode
 from tests.support.needs import EXAMPLES
 from tests.support.sites import found
 

@@ -5,6 +5,7 @@ import json
 import subprocess
 import sys
 import tempfile
+from contextlib import suppress
 from dataclasses import dataclass
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
@@ -12,7 +13,9 @@ from typing import NamedTuple, Self
 
 from gridstore.errors import Unavailable
 from gridstore.resources.content import StoredContent
-from repo.search import readers
+from gridstore.resources.model import HEAD_SIZE
+from repo.text import markup, readers
+from repo.text.model import Kind, NoText, kind_of, may_have_text
 
 
 class Extracted(NamedTuple):
@@ -42,52 +45,68 @@ class Extractor:
         self._stop()
 
     def of_file(self, content: StoredContent, media_type: str) -> Extracted:
-        kind = readers.kind_of(media_type)
-        if kind is None:
+        essence = media_type.partition(";")[0].strip().lower()
+        if not (content.size and may_have_text(essence)):
             return Extracted()
         with content.open() as file:
-            if kind == readers.PLAIN:
-                data = file.read(min(content.size, 4 * self._limits.characters + 4))
-                try:
-                    text = codecs.getincrementaldecoder("utf-8-sig")().decode(
-                        data, len(data) == content.size
-                    )
-                except UnicodeDecodeError:
-                    pass
-                else:
+            length = 4 * self._limits.characters + 4 if essence.startswith("text/") else HEAD_SIZE
+            data = file.read(min(content.size, length))
+            try:
+                kind = kind_of(essence, data[:HEAD_SIZE])
+            except NoText as error:
+                return self._result("", str(error))
+            if kind == Kind.PLAIN and len(data) >= min(content.size, 4 * self._limits.characters):
+                with suppress(UnicodeDecodeError):
+                    decoder = codecs.getincrementaldecoder("utf-8-sig")()
+                    text = decoder.decode(data, len(data) == content.size)
                     if "\0" not in text:  # else probably UTF-16 without a mark
-                        return self._capped(text)
+                        return self._result(text)
             if isinstance(path := getattr(file, "name", None), str):
                 return self._ask_child(kind, path)
-        with tempfile.NamedTemporaryFile() as copy:  # of what is on no disk of ours
-            copy.writelines(content.chunks())
+        # It is on another server, and the child needs a file.
+        size = (
+            min(content.size, 4 * self._limits.characters + 8)
+            if kind == Kind.PLAIN
+            else content.size
+        )
+        if size > self._limits.memory_bytes:
+            return self._result("", "it is too large to be fetched from the grid for that")
+        with tempfile.NamedTemporaryFile() as copy:
+            copy.writelines(content.chunks(0, size))
             copy.flush()
             return self._ask_child(kind, copy.name)
 
     def of_xml(self, document: bytes) -> Extracted:
-        return self._capped(readers.without_tags(document.decode()))
+        pieces = markup.running_text([document.decode()], trusts_root=True)
+        return self._result(*readers.collect(pieces, *self._allowance()))
 
-    def _capped(self, text: str) -> Extracted:
-        limit = self._limits.characters
-        note = f"only the first {limit} characters are searchable" if len(text) > limit else ""
-        return Extracted(text[:limit], note)
+    def _allowance(self) -> tuple[int, float]:
+        """One character more shows that there is more. Less time leaves some to answer in."""
+        return self._limits.characters + 1, self._limits.seconds * 0.8
 
-    def _ask_child(self, kind: str, path: str) -> Extracted:
+    def _result(self, text: str, fault: str = "") -> Extracted:
+        limit, note = self._limits.characters, ""
+        if len(text) > limit:
+            note = f"only the first {limit} characters are searchable"
+        elif fault:
+            outcome = (
+                "only the beginning is searchable" if text.strip() else "no text could be read"
+            )
+            note = f"{outcome}: {fault}"
+        # A soft hyphen would divide its word.
+        return Extracted(text[:limit].replace("\u00ad", ""), note)
+
+    def _ask_child(self, kind: Kind, path: str) -> Extracted:
         connection = self._connection()
         try:
-            connection.send_bytes(json.dumps([kind, path, self._limits.characters + 1]).encode())
+            connection.send_bytes(json.dumps([kind, path, *self._allowance()]).encode())
             if connection.poll(self._limits.seconds):
-                text, fault = json.loads(connection.recv_bytes())
-                return (
-                    Extracted("", f"no text could be read: {fault}")
-                    if fault
-                    else self._capped(text)
-                )
+                return self._result(*json.loads(connection.recv_bytes()))
             fault = f"it took more than {self._limits.seconds:g} seconds"
         except (EOFError, OSError):
             fault = "the reader crashed, or ran out of memory"
         self._stop()
-        return Extracted("", f"no text could be read: {fault}")
+        return self._result("", fault)
 
     def _connection(self) -> Connection:
         if self._child is None:

@@ -2,7 +2,9 @@
 
 import codecs
 import re
+from collections.abc import Iterator
 from contextlib import suppress
+from typing import IO
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -14,6 +16,7 @@ _MARKS = (
 _DECLARED = re.compile(rb"""<(?:\?xml|meta)[^>]*?(?:encoding|charset)\s*=\s*["']?([\w-]+)""", re.I)
 _NON_ASCII = re.compile(rb"[\x80-\xff]+")
 _SAMPLE_BYTES = 200_000
+_BEGINNING_BYTES = 8 << 20
 
 # The accented letters of each language, under the code pages that it is written in; the
 # commonest first. Statistical detection cannot tell these apart in a few lines of text.
@@ -42,6 +45,16 @@ _PUNCTUATION = re.compile(rf"[…—\u2013\u2019\u00a0]|(?<!\w){_SIGN}|{_SIGN}(?
 
 def decode(data: bytes) -> str:
     return data.decode(_encoding_of(data), errors="replace")
+
+
+def pieces(file: IO[bytes]) -> Iterator[str]:
+    """The text of a file of any length, in the encoding of its beginning."""
+    data = file.read(_BEGINNING_BYTES)
+    decoder = codecs.getincrementaldecoder(_encoding_of(data))(errors="replace")
+    while data:
+        yield decoder.decode(data)
+        data = file.read(1 << 20)
+    yield decoder.decode(b"", True)
 
 
 def _encoding_of(data: bytes) -> str:
