@@ -1,28 +1,18 @@
 """Commands that move bytes."""
 
 import os
-import sys
-from collections import Counter
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
 from typing import Any
 
 import click
 
 from fonds.cli import output
 from fonds.cli.context import complete_path, path_argument, with_client
-from fonds.cli.packages import print_packages
+from fonds.cli.tally import Tally, counting, finish_with_packages
 from fonds.client import objects, sources
 from fonds.client.client import Client
 from fonds.client.streams import DEFAULT_STREAMS, MOST_STREAMS
-from fonds.sizes import readable_size
-from fonds.values import Package, Transfer
+from fonds.values import Transfer
 from gridstore import paths
-from gridstore.errors import InvalidInput
-
-_PUBLISHED_NAMED = 20
-_STORED = ("created", "updated", "unchanged")
 
 _streams_option = click.option(
     "--streams",
@@ -32,85 +22,6 @@ _streams_option = click.option(
     show_default=True,
     help="Connections at once for a large file.",
 )
-
-
-@dataclass
-class _Tally:
-    # What happened to the bytes.
-    verb: str = "sent"
-    target: str | None = None
-    files: Counter[str] = field(default_factory=Counter)
-    size: int = 0
-    published: int = 0
-    skipped: list[Transfer] = field(default_factory=list)
-    collections: set[str] = field(default_factory=set)
-    # What lies in none of those collections.
-    loose: list[str] = field(default_factory=list)
-
-    def add(self, transfer: Transfer) -> None:
-        if (
-            transfer.path == self.target
-            and transfer.outcome == "unchanged"
-            and not transfer.published
-        ):  # what else is in it is not of this run
-            return
-        if transfer.kind == "collection" and transfer.outcome != "failed":
-            self.collections.add(transfer.path)
-        if transfer.outcome in _STORED and paths.split(transfer.path)[0] not in self.collections:
-            self.loose.append(transfer.path)
-        if transfer.published:
-            self.published += 1
-            if self.published <= _PUBLISHED_NAMED:
-                output.warn(f"{transfer.path} was private, and is now public")
-        if transfer.outcome == "failed":
-            cause = transfer.error or ""
-            output.warn(cause if transfer.path in cause else f"{transfer.path}: {cause}")
-        elif transfer.outcome == "skipped":
-            self.skipped.append(transfer)
-            output.warn(f"{transfer.path}: skipped: {transfer.note}")
-        elif transfer.kind == "file" and transfer.outcome != "removed":
-            self.files[transfer.outcome] += 1
-            self.size += 0 if transfer.outcome == "unchanged" else transfer.size
-
-    def finish(
-        self,
-        failures: list[Transfer],
-        as_json: bool,
-        packages: list[Package] | None = None,
-        **more: object,
-    ) -> None:
-        if self.published > _PUBLISHED_NAMED:
-            output.warn(
-                f"{self.published - _PUBLISHED_NAMED:,} more were private, and are now public"
-            )
-        counts = {outcome: self.files[outcome] for outcome in _STORED}
-        if as_json:
-            skipped = {"skipped": self.skipped} if self.skipped else {}
-            more |= {"packages": packages} if packages else {}
-            output.print_json({**counts, "bytes": self.size, "failed": failures, **skipped, **more})
-        else:
-            parts = [f"{number:,} {outcome}" for outcome, number in counts.items()]
-            rest = {"removed": more.get("removed"), "failed": len(failures)}
-            ending = "".join(f"; {number:,} {what}" for what, number in rest.items() if number)
-            total = output.count(self.files.total(), "file")
-            amount = f"{readable_size(self.size)} {self.verb}"
-            output.say(f"{total}: {', '.join(parts)} ({amount}){ending}")
-        if not as_json:
-            print_packages(packages or ())
-        if failures:
-            sys.exit(1)
-
-
-@contextmanager
-def _counting(label: str, tally: _Tally) -> Iterator[Callable[[Transfer], None]]:
-    """Progress of work that the server does."""
-    with output.progress(label, in_bytes=True) as advance:
-
-        def add(transfer: Transfer) -> None:
-            tally.add(transfer)
-            advance(transfer.size)
-
-        yield add
 
 
 @click.command()
@@ -156,12 +67,12 @@ def put(
     def total_size() -> int:
         return sum(each.size or 0 for each in sources.walk(local, "/", None))
 
-    tally = _Tally(
+    tally = Tally(
         "registered" if in_place else "unpacked" if unpack else "sent", to and paths.parse(to)
     )
     failures: list[Transfer] = []
     if in_place:
-        with _counting("Registering", tally) as add:
+        with counting("Registering", tally) as add:
             for each in local:
                 failures += client.put_in_place(each, to, public=public, on_transfer=add)
     else:
@@ -174,24 +85,7 @@ def put(
                     )
             else:
                 failures = client.put(*local, **how, on_transfer=tally.add, on_bytes=advance)
-    _finish_with_packages(client, tally, failures, as_json, require_complete)
-
-
-def _finish_with_packages(
-    client: Client,
-    tally: _Tally,
-    failures: list[Transfer],
-    as_json: bool,
-    is_strict: bool = False,
-    **more: Any,
-) -> None:
-    with output.progress("Verifying packages"):
-        found = list(client.packages(*tally.loose)) if tally.loose else []
-    tally.finish(failures, as_json, found, **more)
-    for state in ("invalid", "waiting") if is_strict else ("invalid",):
-        if wrong := [each.path for each in found if each.state == state]:
-            others = f" and {len(wrong) - 1:,} more are" if wrong[1:] else " is"
-            raise InvalidInput(f"the package {wrong[0]}{others} {state}; what was put is kept")
+    finish_with_packages(client, tally, failures, as_json, require_complete)
 
 
 @click.command()
@@ -213,10 +107,10 @@ def unpack(
 
     An archive that is damaged, unsafe or too large is refused before any of it is stored.
     """
-    tally = _Tally("unpacked", paths.parse(to) if to else paths.split(path)[0])
-    with _counting("Unpacking", tally) as add:
+    tally = Tally("unpacked", paths.parse(to) if to else paths.split(path)[0])
+    with counting("Unpacking", tally) as add:
         failures = client.unpack(path, to, strip=strip, public=public, on_transfer=add)
-    _finish_with_packages(client, tally, failures, as_json)
+    finish_with_packages(client, tally, failures, as_json)
 
 
 @click.command()
@@ -242,7 +136,7 @@ def sync(
 
     In the grid, what is deleted goes to the trash. After any failure, nothing is deleted.
     """
-    tally = _Tally("to send" if dry_run else "sent")
+    tally = Tally("to send" if dry_run else "sent")
     changes: list[Transfer] = []
 
     def add(transfer: Transfer) -> None:
@@ -267,7 +161,7 @@ def sync(
     removed = sum(each.outcome == "removed" for each in changes)
     if dry_run or not os.path.isdir(source):  # nothing has changed in the grid
         tally.loose.clear()
-    _finish_with_packages(
+    finish_with_packages(
         client, tally, failures, as_json, removed=removed, dry_run=dry_run, changes=changes
     )
 
@@ -296,7 +190,7 @@ def get(client: Client, path: str, to: str, force: bool, streams: int, as_json: 
             return sum(file.size or 0 for file in client.files(path))
         return sum(entry.size or 0 for entry in client.ls(path, recursive=True))
 
-    tally = _Tally("fetched")
+    tally = Tally("fetched")
     with output.progress("Getting", total_size, in_bytes=True) as advance:
         failures = client.get(
             path, to, overwrite=force, streams=streams, on_transfer=tally.add, on_bytes=advance
