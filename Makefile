@@ -8,7 +8,10 @@ FROM ?= examples/care-of-collections
 PORT ?= 8080
 export FROM
 
-.PHONY: run test lint bench docs
+SOLR_HOME ?= .solr/home
+SOLR_PORT ?= 8983
+
+.PHONY: run test lint bench docs solr
 
 run: $(VENV)/has-fonds
 	@case "$$FROM" in "~"/*) FROM="$$HOME/$${FROM#"~"/}";; esac; \
@@ -33,6 +36,14 @@ bench: $(VENV)/has-fonds
 
 docs: $(VENV)/has-fonds
 	$(BIN)/python -m fonds.cli.reference > docs/cli.md
+
+# A Solr 9 on loopback, until Ctrl-C. It needs Maven and a JDK of version 17 or later.
+solr: .solr/classpath
+	@exec java -Xmx1g -cp "$$(cat $<)" deploy/solr/LocalSolr.java "$(SOLR_HOME)" $(SOLR_PORT)
+
+.solr/classpath: deploy/solr/pom.xml
+	mvn --batch-mode --quiet --file $< -Dmdep.outputFile="$(CURDIR)/$@" -Dmdep.regenerateFile \
+		org.apache.maven.plugins:maven-dependency-plugin:3.6.1:build-classpath
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "fonds needs Python 3.11 or later: set PYTHON")'

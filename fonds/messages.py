@@ -63,6 +63,11 @@ class Readability(Struct):
     complete: bool
 
 
+class SolrCore(Struct):
+    url: str
+    created: bool
+
+
 class Count(Struct):
     count: int
 

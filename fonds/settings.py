@@ -26,6 +26,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
 
     zone: Name = "fonds"
     database_url: str = ""
+    solr_url: Annotated[str, Meta(pattern=r"^https?://[^/?#\s]+(/[\w./-]*)?\Z")] = ""
     default_resource: Name = "local"
     vault_layout: Literal["graft", "random"] = "graft"
     sweep_after_hours: Annotated[float, Meta(ge=1)] = 24

@@ -29,6 +29,9 @@ from gridstore.resources.durability import write_private_file
 from repo import namespaces
 from repo.formats.reading import DraftReader
 from repo.repository import Description, Repository, RepositoryOptions
+from repo.search.engines.embedded import EmbeddedEngine
+from repo.search.engines.model import Engine
+from repo.search.engines.solr_address import SolrAddress
 from repo.text.extraction import ExtractionLimits
 
 SCHEMAS = (
@@ -109,7 +112,7 @@ class Site:
             self.catalog.write(self._found)
         elif self.settings.admin_password and self.home.password_file.exists():
             self._replace_generated_password(self.settings.admin_password)
-        self.repository.indexing.open_or_rebuild()
+        self.repository.indexing.open()
         self.repository.broker.subscribe()
 
     def _found(self, tx: Transaction) -> None:
@@ -187,9 +190,17 @@ def _fetch_guard(settings: Settings) -> FetchGuard:
     return FetchGuard(settings.fetch_allow, settings.max_fetch_seconds, settings.max_fetch_bytes)
 
 
+def _engine(home: Home, settings: Settings) -> Engine:
+    if not settings.solr_url:
+        return EmbeddedEngine(home.index_folder)
+    from repo.search.engines.solr import SolrEngine  # slow to import
+
+    return SolrEngine(SolrAddress.parse(settings.solr_url), settings.max_query_seconds)
+
+
 def _repository_options(home: Home, settings: Settings) -> RepositoryOptions:
     return RepositoryOptions(
-        index_folder=home.index_folder,
+        engine=_engine(home, settings),
         namespace=settings.pid_namespace,
         publishes=settings.public_fedora_objects,
         base_url=settings.base_url.rstrip("/") or namespaces.OWN_ADDRESS,

@@ -130,6 +130,9 @@ class Hit:
     title: str
     snippet: str
     highlights: tuple[tuple[int, int], ...]
+    kind: Literal["file", "collection", "object", "datastream"]
+    media_type: str | None
+    modified: datetime
 
     def pieces(self) -> Iterator[tuple[str, bool]]:
         """The snippet in pieces, each with whether it is a match."""
@@ -142,12 +145,20 @@ class Hit:
 
 
 @dataclass(frozen=True)
+class FacetValue:
+    value: str
+    count: int
+
+
+@dataclass(frozen=True)
 class SearchResults:
-    """While a change of access is being indexed, `total` may be only a lower bound."""
+    """Unless `total_is_exact`, all counts are lower bounds. `next` leads to the next page."""
 
     total: int
     total_is_exact: bool
     hits: tuple[Hit, ...]
+    facets: dict[str, tuple[FacetValue, ...]]
+    next: str | None
 
 
 @dataclass(frozen=True)

@@ -79,21 +79,6 @@ class Views:
                 dublin_core=_dublin_core(profile),
             )
 
-    def search(self, who: Identity, query: str, offset: int, limit: int) -> values.SearchResults:
-        found = self.site.repository.searching.search(who, query, offset=offset, limit=limit)
-        hits = tuple(
-            values.Hit(
-                hit.subject.pid,
-                hit.subject.dsid,
-                hit.subject.path,
-                hit.subject.title,
-                hit.snippet.text,
-                tuple(hit.snippet.highlights),
-            )
-            for hit in found.hits
-        )
-        return values.SearchResults(found.total, found.is_exact, hits)
-
     def _node_info(self, who: Identity, path: str) -> values.Info:
         details, repository = self.site.grid.browsing.details(who, path), self.site.repository
         node = details.node

@@ -3,6 +3,10 @@
 INDEX = "index"
 # As INDEX, for changes that may take something out of someone's sight.
 INDEX_ACCESS = "index-access"
+# As INDEX, but the text is read again even if the file is the same.
+REINDEX = "reindex"
+# Queues one of those for everything.
+SURVEY = "index-survey"
 WRITE_FOXML = "foxml"
 
 # An object that is still being filled is written once it has been quiet for this long.

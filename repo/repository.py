@@ -1,7 +1,6 @@
 """The repository's services, assembled on a grid."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 from gridstore.access.model import SYSTEM
 from gridstore.catalog.transaction import Transaction
@@ -41,7 +40,7 @@ from repo.objects.uploads import Uploads
 from repo.objects.urls import Urls
 from repo.policy.guard import Guard
 from repo.policy.storage import RepositoryPolicies
-from repo.search.index import EmbeddedIndex
+from repo.search.engines.model import Engine
 from repo.search.indexing import Indexing
 from repo.search.searching import Searching
 from repo.text.extraction import ExtractionLimits
@@ -49,7 +48,7 @@ from repo.text.extraction import ExtractionLimits
 
 @dataclass(frozen=True)
 class RepositoryOptions:
-    index_folder: Path
+    engine: Engine
     namespace: str
     publishes: bool
     base_url: str
@@ -111,9 +110,8 @@ class Repository:
         self.linked_files = LinkedFiles(catalog, stores)
         self.links = Links(catalog)
 
-        index = EmbeddedIndex(options.index_folder)
-        self.searching = Searching(catalog, index, options.search_depth, guard)
-        self.indexing = Indexing(catalog, grid.storage, index, options.extraction)
+        self.searching = Searching(catalog, options.engine, options.search_depth, guard)
+        self.indexing = Indexing(catalog, grid.storage, options.engine, options.extraction)
         self.field_search = FieldSearch(catalog, guard, options.query_seconds)
         self.resource_index = ResourceIndex(
             catalog, guard, options.query_seconds, options.query_rows

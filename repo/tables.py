@@ -140,6 +140,14 @@ pid_counters = Table(
     Column("highest", Long, nullable=False),
 )
 
+# One row: the index that the jobs have been keeping up to date.
+search_index = Table(
+    "search_index",
+    metadata,
+    Column("location", Text, primary_key=True),
+    Column("format", Integer, nullable=False),
+)
+
 # A repository policy has the object id 0. An object's row repeats its newest POLICY datastream.
 policies = Table(
     "policies",

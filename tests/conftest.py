@@ -4,6 +4,7 @@ import pytest
 
 from tests.support import origin as origins
 from tests.support import postgres
+from tests.support import solr as solrs
 from tests.support.pairs import Pair
 from tests.support.processes import Command
 from tests.support.sites import Sandbox
@@ -78,6 +79,28 @@ def make_site(tmp_path):
 def lite(make_site):
     """For behaviour in which the kind of catalog plays no part."""
     return make_site()
+
+
+@pytest.fixture(scope="session")
+def solr(tmp_path_factory):
+    with solrs.running(tmp_path_factory.mktemp("solr")) as server:
+        yield server
+
+
+@pytest.fixture(params=["embedded", "solr"])
+def solr_url(request):
+    """Gives that setting for each engine in turn."""
+    if request.param == "embedded":
+        yield ""
+        return
+    with request.getfixturevalue("solr").core() as url:
+        yield url
+
+
+@pytest.fixture
+def searched(make_site, solr_url):
+    """On each search engine."""
+    return make_site(solr_url=solr_url)
 
 
 @pytest.fixture

@@ -1,4 +1,4 @@
-"""Routes for searching, background work and the health of the site."""
+"""Routes for background work and the health of the site."""
 
 import time
 from collections.abc import Iterator
@@ -9,11 +9,11 @@ from flask import Response
 from msgspec import Meta
 
 from fonds import __version__, messages, values
+from fonds.api import searching
 from fonds.api.files import PageSize
 from fonds.api.routing import Api
-from fonds.messages import LargeNumber, Number, Page
+from fonds.messages import LargeNumber, Page
 from fonds.site import Site
-from fonds.views import Views
 from gridstore.access.model import Identity
 from gridstore.errors import FondsError
 from gridstore.findings import Checked, Observation
@@ -34,17 +34,7 @@ def add_routes(api: Api, site: Site, *, has_worker: bool) -> None:
         """Say which site this is, and who the caller is"""
         return messages.Site(__version__, grid.zone.name, who.name, who.is_admin)
 
-    @api.route("GET", "/search")
-    def search(
-        who: Identity, q: str, offset: Number = 0, limit: PageSize = 20
-    ) -> values.SearchResults:
-        """Search names, metadata and text
-
-        All words must occur. Quotes make a phrase, and a final * a prefix.
-        """
-        while work():
-            pass
-        return Views(site).search(who, q, offset, min(limit, site.settings.max_page_size))
+    searching.add_routes(api, site, work)
 
     @api.route("POST", "/jobs/wait")
     def wait(
@@ -108,11 +98,6 @@ def add_routes(api: Api, site: Site, *, has_worker: bool) -> None:
     def sweep(who: Identity) -> messages.Count:
         """Move old files that the catalog does not know to lost+found"""
         return messages.Count(grid.vaults.sweep(who))
-
-    @api.route("POST", "/reindex")
-    def reindex(who: Identity) -> None:
-        """Queue everything for indexing"""
-        site.repository.indexing.reindex(who)
 
     @api.route("GET", "/audit")
     def read_audit_log(

@@ -8,7 +8,7 @@ import inspect
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeVar, get_type_hints
+from typing import Any, TypeVar, get_origin, get_type_hints
 
 import msgspec
 from flask import Blueprint, Response, request
@@ -86,7 +86,7 @@ class Api:
         if unknown := request.args.keys() - {each.name for each in operation.parameters}:
             raise InvalidInput(f"there is no parameter {min(unknown)!r}")
         for each in operation.parameters:
-            text = from_path.get(each.name) if each.is_in_path else request.args.get(each.name)
+            text = from_path.get(each.name) if each.is_in_path else _from_query(each)
             if text is not None:
                 try:
                     arguments[each.name] = msgspec.convert(text, each.type, strict=False)
@@ -101,6 +101,12 @@ class Api:
         if isinstance(result, Response):
             return result
         return Response(status=204) if result is None else as_json(result)
+
+
+def _from_query(parameter: Parameter) -> str | list[str] | None:
+    if get_origin(parameter.type) is tuple:  # it may be given several times
+        return request.args.getlist(parameter.name)
+    return request.args.get(parameter.name)
 
 
 def decode(document: bytes, expected: Any, what: str) -> Any:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from fonds.cli import mapping, output
+from fonds.cli import mapping, output, searching
 from fonds.cli.context import path_argument, with_client
 from fonds.cli.signing_in import ask_password, password_option
 from fonds.client.client import Client
@@ -19,6 +19,8 @@ def admin() -> None:
 
 admin.add_command(mapping.mapping)
 admin.add_command(mapping.import_properties)
+admin.add_command(searching.reindex)
+admin.add_command(searching.solr)
 
 
 @admin.group()
@@ -189,10 +191,3 @@ def audit(client: Client, path: str | None, limit: int, as_json: bool) -> None:
 def sweep(client: Client) -> None:
     """Move the leftovers of cut-off uploads to lost+found."""
     output.say(f"moved {output.count(client.admin.sweep(), 'file')} to lost+found")
-
-
-@admin.command()
-@with_client
-def reindex(client: Client) -> None:
-    """Queue a comparison of everything with the search index."""
-    client.admin.reindex()

@@ -6,8 +6,7 @@ from fonds.cli import output
 from fonds.cli.context import path_argument, with_client
 from fonds.client.client import Client
 from fonds.sizes import readable_size
-from fonds.values import Hit, Info
-from gridstore.paths import printable
+from fonds.values import Info
 
 
 @click.command()
@@ -68,31 +67,6 @@ def versions(client: Client, path: str, restore: int | None, as_json: bool) -> N
 
 
 @click.command()
-@click.argument("words", metavar="QUERY", nargs=-1, required=True)
-@click.option(
-    "--limit", default=20, type=click.IntRange(1), show_default=True, help="How many hits to show."
-)
-@click.option("--offset", default=0, type=click.IntRange(0), help="How many hits to skip.")
-@output.json_option
-@with_client
-def search(client: Client, words: tuple[str, ...], limit: int, offset: int, as_json: bool) -> None:
-    """Search names, metadata and text.
-
-    All words must occur. Double quotes make a phrase, and a final * a prefix.
-    """
-    results = client.search(" ".join(words), offset=offset, limit=limit)
-    if as_json:
-        output.print_json(results)
-        return
-    for hit in results.hits:
-        link = "/".join(filter(None, [hit.pid, hit.dsid]))
-        output.say("  ".join(filter(None, [hit.path or hit.title, link and f"({link})"])))
-        if hit.snippet:
-            click.echo(f"    {_emphasised(hit)}")
-    output.say(("" if results.total_is_exact else "at least ") + output.count(results.total, "hit"))
-
-
-@click.command()
 @click.option(
     "--after", default=0, metavar="CURSOR", type=click.IntRange(0), help="Start after this change."
 )
@@ -104,13 +78,6 @@ def changes(client: Client, after: int, as_json: bool) -> None:
         client.changes(after),
         as_json,
         lambda c: (c.cursor, c.time, c.actor, c.operation, c.pid, c.dsid or ""),
-    )
-
-
-def _emphasised(hit: Hit) -> str:
-    return "".join(
-        click.style(printable(text), bold=True) if is_match else printable(text)
-        for text, is_match in hit.pieces()
     )
 
 

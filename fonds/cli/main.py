@@ -16,6 +16,7 @@ from fonds.cli import (
     operating,
     output,
     packages,
+    searching,
     signing_in,
     transfers,
 )
@@ -49,7 +50,7 @@ def completion(shell: str) -> None:
 
 for command in (
     *(transfers.put, transfers.get, transfers.cat, transfers.sync, transfers.unpack),
-    *(looking.ls, looking.info, looking.versions, looking.search, looking.changes),
+    *(looking.ls, looking.info, looking.versions, searching.search, looking.changes),
     *(arranging.mkdir, arranging.rm, arranging.mv, arranging.cp, arranging.chmod),
     *(arranging.meta, arranging.trash),
     *(packages.packages, packages.export, mapping.register),

@@ -78,7 +78,13 @@ class Administration:
         return self._connection.call("POST", "/sweeps", messages.Count).count
 
     def reindex(self) -> None:
+        """Queue the rebuilding of the search index, which goes on answering meanwhile."""
         self._connection.call("POST", "/reindex")
+
+    def init_solr(self, *, shards: int = 1, replicas: int = 1) -> bool:
+        """Create the core or collection, and return whether it was missing."""
+        call = self._connection.call
+        return call("POST", "/solr", messages.SolrCore, shards=shards, replicas=replicas).created
 
     def audit_log(self, path: str | None = None) -> Iterator[AuditEntry]:
         """Newest first."""

@@ -93,9 +93,29 @@ class Calls:
             if recursive and entry.kind == "collection":
                 yield from self.ls(entry.path, recursive=True)
 
-    def search(self, query: str, *, offset: int = 0, limit: int = 20) -> SearchResults:
+    def search(
+        self,
+        query: str,
+        *,
+        filters: Iterable[str] = (),
+        facets: Iterable[str] = (),
+        sort: str = "relevance",
+        offset: int = 0,
+        after: str | None = None,
+        limit: int = 20,
+    ) -> SearchResults:
+        """A filter is such as "year:1905". `after` takes the `next` of the page before."""
         return self._connection.call(
-            "GET", "/search", SearchResults, q=query, offset=offset, limit=limit
+            "GET",
+            "/search",
+            SearchResults,
+            q=query,
+            filter=[*filters],
+            facet=[*facets],
+            sort=sort,
+            offset=offset,
+            after=after,
+            limit=limit,
         )
 
     def mkdir(self, path: str, *, public: bool = False) -> None:

@@ -119,7 +119,7 @@ class Connection:
     ) -> Iterator[Iterator[bytes]]:
         given = {name: _spelled(value) for name, value in query.items() if value is not None}
         try:
-            target = API_PREFIX + route + (f"?{urlencode(given)}" if given else "")
+            target = API_PREFIX + route + (f"?{urlencode(given, doseq=True)}" if given else "")
             if body is not None and not isinstance(body, Body):
                 document = msgspec.json.encode(body)
                 body = Body([document], len(document), "application/json")
@@ -136,7 +136,9 @@ class Connection:
             yield reply.chunks
 
 
-def _spelled(value: object) -> str:
+def _spelled(value: object) -> str | list[str]:
+    if isinstance(value, list):
+        return value
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 

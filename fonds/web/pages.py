@@ -5,6 +5,7 @@ from urllib.parse import quote
 from flask import Blueprint, Response, g, redirect, render_template, request, url_for
 from werkzeug.wrappers import Response as AnyResponse
 
+from fonds.search_view import Question, answer
 from fonds.site import Site
 from fonds.sizes import readable_size
 from fonds.values import Entry
@@ -14,9 +15,10 @@ from gridstore.access.model import ANONYMOUS
 from gridstore.errors import FondsError, SignInRequired
 from gridstore.http.callers import SESSION_COOKIE, Callers, refuse_cross_site
 from gridstore.http.statuses import status_of
+from repo.search.model import FACETS, RELEVANCE
 
 _ENTRIES_PER_PAGE = 200
-_HITS_PER_PAGE = 20
+_ORDERS = {RELEVANCE: "relevance", "title": "title", "date": "date", "-modified": "last change"}
 _POLICY = (
     "default-src 'none'; style-src 'self'; img-src data:; form-action 'self'; "
     "frame-ancestors 'none'"
@@ -64,10 +66,24 @@ def blueprint(site: Site, callers: Callers) -> Blueprint:
 
     @pages.get("/search")
     def search() -> Response:
-        query, offset = request.args.get("q", ""), max(request.args.get("offset", 0, int), 0)
-        results = views.search(g.who, query, offset, _HITS_PER_PAGE)
-        following = offset + _HITS_PER_PAGE if offset + _HITS_PER_PAGE < results.total else None
-        return render("search", query=query, results=results, following=following)
+        given = request.args
+        query, filters, sort = given.get("q", ""), given.getlist("filter"), given.get("sort")
+        question = Question(
+            query, filters, FACETS, order=sort or RELEVANCE, cursor=given.get("after", "")
+        )
+
+        def choosing(facet: str, value: str) -> list[str]:
+            return [*(f for f in filters if not f.startswith(f"{facet}:")), f"{facet}:{value}"]
+
+        return render(
+            "search",
+            query=query,
+            filters=filters,
+            sort=question.order,
+            orders=_ORDERS,
+            choosing=choosing,
+            results=answer(site, g.who, question),
+        )
 
     @pages.get("/sign-in")
     def sign_in_form() -> Response:

@@ -34,6 +34,7 @@ _DUE = (
     .order_by(jobs.c.due)
     .limit(bindparam("limit"))
 )
+_SUBJECTS = select(jobs.c.subject_id).where(_OF_KIND).limit(bindparam("limit"))
 _AMONG = (_OF_KIND, jobs.c.subject_id.in_(KEYS))
 _AS_TAKEN = (*_AMONG, jobs.c.generation <= bindparam("taken"))
 _BACKLOG = select(
@@ -85,8 +86,9 @@ def pending(db: Reader, kind: str, subject_ids: Iterable[int]) -> set[int]:
     return {row.subject_id for row in db.rows_for(query, subject_ids, of_kind=kind)}
 
 
-def any_pending(db: Reader, kind: str) -> bool:
-    return db.row(select(jobs.c.kind).where(_OF_KIND).limit(1), of_kind=kind) is not None
+def subjects(db: Reader, kind: str, limit: int) -> list[int]:
+    """Some of those that have a job of the kind, whether it is due or not."""
+    return [row.subject_id for row in db.rows(_SUBJECTS, of_kind=kind, limit=limit)]
 
 
 def _after_pause(attempts: int, longest_ms: int) -> int:

@@ -56,6 +56,12 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("namespace", name="pk_pid_counters"),
     )
     op.create_table(
+        "search_index",
+        sa.Column("location", sa.Text(), nullable=False),
+        sa.Column("format", sa.Integer(), nullable=False),
+        sa.PrimaryKeyConstraint("location", name="pk_search_index"),
+    )
+    op.create_table(
         "policies",
         sa.Column("object_id", LONG, autoincrement=False, nullable=False),
         sa.Column("name", SORTED_TEXT, nullable=False),

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from sqlalchemy import func, select
+from sqlalchemy import bindparam, func, select
 
 from gridstore import audit, paths
 from gridstore.access.model import Identity
@@ -13,13 +13,18 @@ from gridstore.catalog.database import Catalog, reads, writes
 from gridstore.catalog.transaction import KEYS, Reader, Transaction
 from gridstore.errors import InvalidInput, NotFound
 from repo.policy import xacml
-from repo.tables import policies
+from repo.tables import objects, policies
 from schemas import xml
 
 REPOSITORY = 0
 
 _OF_OBJECTS = select(policies.c.object_id, policies.c.name, policies.c.digest).where(
     policies.c.object_id.in_(KEYS)
+)
+_POLICED = (
+    select(policies.c.object_id, objects.c.pid)
+    .outerjoin_from(policies, objects, objects.c.id == policies.c.object_id)
+    .limit(bindparam("limit"))
 )
 
 
@@ -36,6 +41,14 @@ def replace(tx: Transaction, object_id: int, name: str, document: bytes | None) 
 
 def any_exist(db: Reader) -> bool:
     return db.scalar(select(func.min(policies.c.object_id))) is not None
+
+
+def policed_pids(db: Reader, most: int) -> list[str] | None:
+    """The objects that have a policy. None if there are more, or the repository has one."""
+    rows = db.rows(_POLICED, limit=most + 1)
+    if len(rows) > most or any(row.object_id == REPOSITORY for row in rows):
+        return None
+    return [row.pid for row in rows]
 
 
 def load(db: Reader, object_ids: Iterable[int]) -> dict[int, list[xacml.Policy]]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from repo.metadata import dublin_core
 
@@ -99,8 +99,7 @@ class Subject(NamedTuple):
 
     id: int
     acl_id: int
-    # "file", "collection", "object" or "datastream"
-    kind: str
+    kind: Literal["file", "collection", "object", "datastream"]
     title: str
     # A file's name, or a datastream's id.
     name: str

@@ -2,53 +2,79 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 
+from repo.search import planning
 from repo.search.folding import fold, fold_each
-from repo.search.query import Phrase
+from repo.search.model import Query, Snippet, Words
 
 _WORD = re.compile(r"[^\W_]+")
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f]")
 _BEFORE, _LENGTH = 70, 220
-_STEP, _OVERLAP = 4000, 300
+# A text is narrowed down in these steps, since only a short piece is cheap to trace back.
+_STEPS, _OVERLAP = (8000, 600), 250
 _ANCHORS_TRIED = 3
 
 
-@dataclass(frozen=True)
-class Snippet:
-    """Plain text, and the (start, end) of each match within it."""
+class Highlighter:
+    def __init__(self, query: Query) -> None:
+        wanted = [
+            leaf
+            for leaf, is_wanted in planning.leaves(query)
+            if is_wanted and isinstance(leaf, Words) and _WORD.search(fold(leaf.text))
+        ]
+        wanted.sort(key=lambda each: -len(each.text))  # the longest is the most telling
+        self._anchors = [_pattern([each]) for each in wanted[:_ANCHORS_TRIED]]
+        self._all = _pattern(wanted)
+        self.looks_in_text = any(each.field in ("any", "text") for each in wanted)
 
-    text: str = ""
-    highlights: Sequence[tuple[int, int]] = ()
-
-
-def best(texts: Sequence[str], phrases: Sequence[Phrase]) -> Snippet:
-    """Around the longest phrase that occurs, as the most telling; else the first text's start."""
-    for phrase in sorted(phrases, key=lambda each: -len(each.text))[:_ANCHORS_TRIED]:
-        anchor = _pattern([phrase])
-        for text in texts:
-            for offset in range(0, len(text), _STEP):
-                start, stop = max(offset - _OVERLAP, 0), offset + _STEP + _OVERLAP
-                if not anchor.search(fold(text[start:stop])):
-                    continue
+    def passage(self, text: str) -> Snippet | None:
+        for anchor in self._anchors:
+            for start, stop in _places(anchor, text, 0, len(text), _STEPS):
                 window = _tidy(text[start:stop])
-                if found := _matches(anchor, window):
-                    matches = _matches(_pattern(phrases), window)
-                    return _cut(window, found[0], matches, start > 0, stop < len(text))
-    return _cut(_tidy(texts[0][:_STEP]), (0, 0), [], False, len(texts[0]) > _STEP)
+                is_cut = (start > 0, stop < len(text))
+                # At a cut edge, part of a word could pass for a word.
+                whole = [
+                    (a, b)
+                    for a, b in _matches(anchor, window)
+                    if (a > 0 or not is_cut[0]) and (b < len(window) or not is_cut[1])
+                ]
+                if whole:
+                    return _cut(window, whole[0], _matches(self._all, window), *is_cut)
+        return None
 
 
-def _pattern(phrases: Sequence[Phrase]) -> re.Pattern[str]:
-    alternatives = [
-        r"[\W_]+".join(_WORD.findall(phrase.text)) + (r"[^\W_]*" if phrase.is_prefix else "")
-        for phrase in phrases
-    ]
-    return re.compile(rf"(?<![^\W_])(?:{'|'.join(alternatives)})(?![^\W_])")
+def opening(text: str) -> Snippet:
+    reach = 4 * _LENGTH
+    return _cut(_tidy(text.lstrip()[:reach]), (0, 0), [], False, len(text.strip()) > reach)
+
+
+def _places(
+    anchor: re.Pattern[str], text: str, first: int, end: int, steps: Sequence[int]
+) -> Iterator[tuple[int, int]]:
+    for offset in range(first, end, steps[0]):
+        start, stop = max(offset - _OVERLAP, 0), offset + steps[0] + _OVERLAP
+        if not anchor.search(fold(text[start:stop])):
+            continue
+        if steps[1:]:
+            yield from _places(anchor, text, offset, min(offset + steps[0], end), steps[1:])
+        else:
+            yield start, stop
+
+
+def _pattern(phrases: Sequence[Words]) -> re.Pattern[str]:
+    alternatives = []
+    for phrase in phrases:
+        first, *others = _WORD.findall(fold(phrase.text))
+        # Looking behind only after the first word lets the search skip to that word.
+        start = rf"{first}(?<![^\W_]{first})"
+        ending = r"[^\W_]*" if phrase.is_prefix else r"(?![^\W_])"
+        alternatives.append(r"[\W_]+".join([start, *others]) + ending)
+    return re.compile("|".join(alternatives))
 
 
 def _tidy(text: str) -> str:
-    words = unicodedata.normalize("NFC", text).split()
-    return "".join(c for c in " ".join(words) if unicodedata.category(c) != "Cc")
+    return _CONTROL.sub("", " ".join(unicodedata.normalize("NFC", text).split()))
 
 
 def _matches(pattern: re.Pattern[str], text: str) -> list[tuple[int, int]]:

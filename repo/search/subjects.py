@@ -4,12 +4,13 @@ A subject is a node of the grid (with its object's DC, if it is an object), an o
 node, or a datastream that is no grid file. All ids come from one counter, so an id is enough.
 """
 
-import hashlib
+import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from typing import NamedTuple
+from functools import lru_cache
 
-from sqlalchemy import select
+from sqlalchemy import func, select
 
+from gridstore import paths
 from gridstore.access import acls
 from gridstore.catalog.database import Catalog
 from gridstore.catalog.transaction import KEYS, Reader
@@ -17,16 +18,29 @@ from gridstore.tables import nodes, versions
 from gridstore.tree import avus
 from gridstore.tree import lookup as tree_lookup
 from gridstore.tree.model import Node
-from repo import identifiers
+from repo import identifiers, namespaces
 from repo.metadata import dublin_core, triples
 from repo.metadata.triples import Triple
 from repo.objects import lookup
 from repo.objects.edits import is_indexed
 from repo.objects.model import PRESENT, SYSTEM_PREFIX, DigitalObject
+from repo.search.model import Subject
 from repo.tables import datastream_versions, datastreams, objects
 
+# An AVU such as "creator", "dc.creator" or "DC:Creator" counts as that element.
+_ELEMENT = re.compile(rf"(?:dc(?:terms)?[.:_])?({'|'.join(dublin_core.ELEMENTS)})", re.I | re.ASCII)
+_MEMBERSHIPS = (namespaces.IS_MEMBER_OF_COLLECTION, f"{namespaces.RELATIONS}isMemberOf")
+_EARLIER = datastream_versions.alias()
 _DATASTREAMS = (
-    select(datastreams, datastream_versions, versions.c.content_id)
+    select(
+        datastreams,
+        datastream_versions,
+        versions.c.content_id,
+        select(func.min(_EARLIER.c.created))
+        .where(_EARLIER.c.datastream_id == datastreams.c.id)
+        .scalar_subquery()
+        .label("first_created"),
+    )
     .select_from(
         datastreams.join(datastream_versions).outerjoin(
             versions,
@@ -41,26 +55,6 @@ _CANDIDATES = (
     (objects.c.id, objects.c.node_id.is_(None)),
     (datastreams.c.id, datastreams.c.node_id.is_(None)),
 )
-
-
-class Subject(NamedTuple):
-    id: int
-    acl_id: int
-    title: str
-    # Names and titles, which rank above the rest.
-    headings: str
-    metadata: str
-    path: str | None = None
-    pid: str | None = None
-    dsid: str | None = None
-    media_type: str = ""
-    content_id: int | None = None
-    inline: bytes | None = None
-
-    def fingerprint(self, readers: Iterable[int]) -> int:
-        """Changes whenever the subject's entry in the index has to."""
-        indexed = self.headings, self.metadata, self.content_id, self.inline, sorted(readers)
-        return int.from_bytes(hashlib.blake2b(repr(indexed).encode(), digest_size=7).digest())
 
 
 def load(db: Reader, ids: Collection[int]) -> dict[int, Subject]:
@@ -104,37 +98,67 @@ def _nodes(db: Reader, found: Iterable[Node]) -> Iterator[Subject]:
     }
     records = triples.stated(db, [obj.id for obj in own_objects.values()], identifiers.DC)
     for node in wanted.values():
-        link, lines = {}, []
+        link, lines, elements = {}, [], []
         for avu in attached[node.id]:
             if avu.attribute in identifiers.LINK_ATTRIBUTES:
                 link[avu.attribute] = avu.value
-            else:
-                lines.append(f"{avu.attribute}: {avu.value} {avu.unit}".rstrip())
-        titles: list[str] = []
-        if obj := own_objects.get(node.id):
-            titles, values = _described(obj, records[obj.id])
-            lines += values
-        yield Subject(
+                continue
+            lines.append(f"{avu.attribute}: {avu.value} {avu.unit}".rstrip())
+            if named := _ELEMENT.fullmatch(avu.attribute):
+                elements.append((named[1].lower(), avu.value))
+        subject = Subject(
             node.id,
             node.acl_id,
-            titles[0] if titles else node.name,
-            "\n".join(dict.fromkeys([*titles, node.name])),
-            "\n".join(lines),
+            "collection" if node.is_collection else "file",
+            _first_title(elements) or node.name,
+            node.name,
+            node.created,
+            node.modified,
+            elements,
+            lines,
+            _collections_above(paths.split(node.path)[0]),
             node.path,
             link.get(identifiers.PID_ATTRIBUTE),
             link.get(identifiers.DSID_ATTRIBUTE),
-            node.media_type,
-            node.content_id or None,
+            media_type=node.media_type,
+            content_id=node.content_id or None,
         )
+        obj = own_objects.get(node.id)
+        yield _as_object(subject, obj, records[obj.id]) if obj else subject
+
+
+@lru_cache(maxsize=64)  # the files of a batch share few directories
+def _collections_above(parent: str) -> tuple[str, ...]:
+    """Without the root and the zone, which hold everything."""
+    return tuple(paths.lineage(parent))[-3::-1]
 
 
 def _objects(db: Reader, ids: Sequence[int]) -> Iterator[Subject]:
     found = [o for o in lookup.by_ids(db, ids).values() if _is_holding(o) and o.node_id is None]
     records = triples.stated(db, [obj.id for obj in found], identifiers.DC)
+    relations = triples.stated(db, [obj.id for obj in found], identifiers.RELS_EXT)
     for obj in found:
-        titles, values = _described(obj, records[obj.id])
-        title = titles[0] if titles else obj.pid
-        yield Subject(obj.id, obj.acl_id, title, "\n".join(titles), "\n".join(values), pid=obj.pid)
+        collections = [
+            each.value.removeprefix(namespaces.FEDORA_URI)
+            for each in relations[obj.id]
+            if each.predicate in _MEMBERSHIPS and _is_pid_uri(each.value)
+        ]
+        bare = Subject(obj.id, obj.acl_id, "object", obj.pid, "", 0, 0, (), (), collections)
+        yield _as_object(bare, obj, records[obj.id])
+
+
+def _as_object(subject: Subject, obj: DigitalObject, record: Sequence[Triple]) -> Subject:
+    elements = [(dublin_core.element_of(each), each.value) for each in record]
+    return subject._replace(
+        title=_first_title(elements) or obj.label or subject.title,
+        created=obj.created,
+        modified=max(obj.modified, subject.modified),
+        dublin_core=[*elements, *subject.dublin_core],
+        pid=obj.pid,
+        label=obj.label,
+        state=obj.state,
+        owner=obj.owner,
+    )
 
 
 def _datastreams(db: Reader, ids: Sequence[int]) -> Iterator[Subject]:
@@ -145,9 +169,11 @@ def _datastreams(db: Reader, ids: Sequence[int]) -> Iterator[Subject]:
             yield Subject(
                 row.id,
                 obj.acl_id,
+                "datastream",
                 row.label or row.dsid,
-                f"{row.label}\n{row.dsid}",
-                "",
+                row.dsid,
+                row.first_created,
+                row.created,
                 pid=obj.pid,
                 dsid=row.dsid,
                 media_type=row.media_type,
@@ -160,8 +186,10 @@ def _is_holding(obj: DigitalObject) -> bool:
     return obj.presence == PRESENT and not obj.pid.startswith(SYSTEM_PREFIX)
 
 
-def _described(obj: DigitalObject, record: Sequence[Triple]) -> tuple[list[str], list[str]]:
-    """The titles with the label, and the other values."""
-    titles = [each.value for each in record if each.predicate == dublin_core.TITLE]
-    others = [each.value for each in record if each.predicate != dublin_core.TITLE]
-    return list(dict.fromkeys(filter(None, [*titles, obj.label]))), others
+def _is_pid_uri(uri: str) -> bool:
+    pid = uri.removeprefix(namespaces.FEDORA_URI)
+    return pid != uri and len(pid) <= identifiers.LONGEST_ID
+
+
+def _first_title(elements: Sequence[tuple[str, str]]) -> str:
+    return next((value for element, value in elements if element == "title"), "")

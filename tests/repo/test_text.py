@@ -9,6 +9,7 @@ import pypdfium2
 import pytest
 
 from repo.text import markup, tags
+from repo.text.encodings import decode
 from tests.support.needs import EXAMPLES, shared
 from tests.support.sites import found
 
@@ -40,21 +41,21 @@ def epub(**more):
     )
 
 
-def test_each_sample_is_found_by_its_phrase_even_under_a_wrong_name(lite, tmp_path):
+def test_each_sample_is_found_by_its_phrase_even_under_a_wrong_name(searched, tmp_path):
     samples = shared("data/documents")
     with (samples / "expected.tsv").open() as file:
         phrases = {row["file"]: row["phrase"] for row in csv.DictReader(file, delimiter="\t")}
     for name in phrases:
         shutil.copy(samples / name, tmp_path / f"{name}.dat")
-    lite.admin.put(*(samples / name for name in phrases), *tmp_path.glob("*.dat"), to=ITEMS)
+    searched.admin.put(*(samples / name for name in phrases), *tmp_path.glob("*.dat"), to=ITEMS)
     missed = [
         path
         for name, phrase in phrases.items()
         for path in (f"{ITEMS}/{name}", f"{ITEMS}/{name}.dat")
-        if path not in found(lite.admin, f'"{phrase}"') or lite.admin.info(path).search_note
+        if path not in found(searched.admin, f'"{phrase}"') or searched.admin.info(path).search_note
     ]
     assert (len(phrases), missed) == (20, [])
-    assert f"{ITEMS}/alto-slub.xml" in found(lite.admin, '"viele und darunter sehr thätige"')
+    assert f"{ITEMS}/alto-slub.xml" in found(searched.admin, '"viele und darunter sehr thätige"')
 
 
 @pytest.mark.parametrize(
@@ -138,15 +139,15 @@ def test_office_documents_give_their_words_in_order(lite, document, phrase, abse
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
-def test_markup_and_tables_are_found_however_they_were_saved(lite, encoding):
+def test_markup_and_tables_are_found_however_they_were_saved(searched, encoding):
     words = "déjà mangé une crème\r\nbrûlée"
     for name, text in {
         "a.xml": f'<?xml version="1.0" encoding="UTF-8"?>\r\n<a>{words}</a>',
         "a.html": f"<meta charset=utf-8><p>{words}",
         "a.csv": f'1;"{words}"\r',
     }.items():
-        lite.admin.write(f"{ITEMS}/{name}", text.encode(encoding))
-    assert lite.admin.search('"crème brûlée"').total == 3
+        searched.admin.write(f"{ITEMS}/{name}", text.encode(encoding))
+    assert searched.admin.search('"crème brûlée"').total == 3
 
 
 def blank_pdf():
@@ -213,3 +214,25 @@ def test_an_open_document_without_a_name_has_its_own_type(lite):
         archive.writestr("mimetype", media_type := "application/vnd.oasis.opendocument.text")
         archive.writestr("content.xml", "x")
     assert lite.admin.write(f"{ITEMS}/f", buffer.getvalue()).media_type == media_type
+
+
+@pytest.mark.parametrize(
+    ("text", "code_page"),
+    [
+        ("It isn’t 20 °C – “so” they say", "cp1252"),
+        ("Größe der Straße", "cp1252"),
+        ("Größe der Straße", "mac-roman"),
+        ("Größe der Straße", "cp850"),
+        ("Świeże książki leżą na półce w starym domu", "cp1250"),
+        ("Świeże książki leżą na półce w starym domu", "iso8859-2"),
+        ("Dağların ardında güneş doğuyor", "cp1254"),
+    ],
+)
+def test_a_few_words_in_a_latin_code_page_are_read_right(text, code_page):
+    assert decode(text.encode(code_page)) == text
+
+
+def test_a_little_foreign_text_among_much_english_is_read_right():
+    english = "The reading room opens at nine and closes at five. " * 20
+    assert "Zoë café" in decode(f"{english}Zoë café".encode() + b"\xff")
+    assert "читальный зал" in decode(f"{english}читальный зал открыт".encode("cp1251"))

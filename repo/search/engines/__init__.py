@@ -1,0 +1,1 @@
+"""The engines that hold the index. Both are given the same entries and the same clauses."""
