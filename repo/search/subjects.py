@@ -53,7 +53,11 @@ _DATASTREAMS = (
 _CANDIDATES = (
     (nodes.c.id, (nodes.c.acl_id != acls.SEALED_ACL_ID) & ~nodes.c.is_pinned),
     (objects.c.id, objects.c.node_id.is_(None)),
-    (datastreams.c.id, datastreams.c.node_id.is_(None)),
+    (
+        datastreams.c.id,
+        datastreams.c.node_id.is_(None)
+        & datastreams.c.dsid.not_in(sorted(identifiers.SYSTEM_DATASTREAMS)),
+    ),
 )
 
 
