@@ -14,6 +14,7 @@ from benchmarks import (
     mapped,
     members,
     rest_reads,
+    searches,
     small_files,
     webdav,
 )
@@ -30,6 +31,8 @@ BENCHMARKS = {
     "growth": growth.run,
     "harvest": harvest.run,
     "members": members.run,
+    "search": searches.run,
+    "text": searches.large_text,
 }
 
 

@@ -3,11 +3,14 @@
 Core spends several times longer on running a small query than SQLite does.
 """
 
+import re
 from collections import namedtuple
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from sqlalchemy import Boolean, Connection
+
+_KEYS = re.compile(r"__\[POSTCOMPILE_keys[^\]]*\]")
 
 
 class _Compiled(NamedTuple):
@@ -17,7 +20,7 @@ class _Compiled(NamedTuple):
 
 
 class Prepared:
-    """Wraps a SELECT that has no IN list. Its rows are named tuples."""
+    """Wraps a SELECT whose only IN list, if any, is KEYS. Its rows are named tuples."""
 
     def __init__(self, query: Any) -> None:
         self._query = query
@@ -28,6 +31,12 @@ class Prepared:
         dialect = connection.dialect
         sql, names, constants = self._compiled.get(dialect.name) or self._compile(dialect)
         values = [parameters[name] if name in parameters else constants[name] for name in names]
+        if "keys" in names:
+            at = names.index("keys")
+            keys: Any = values[at]
+            values[at : at + 1] = keys
+            mark = "?" if dialect.name == "sqlite" else "%s"
+            sql = _KEYS.sub(",".join([mark] * len(keys)), sql)
         driver: Any = connection.connection.driver_connection
         return list(map(self._make_row, driver.execute(sql, values).fetchall()))
 

@@ -46,7 +46,9 @@ class Reader:
         row = self.row(statement, **parameters)
         return None if row is None else row[0]
 
-    def rows_for(self, statement: Executable, keys: Iterable[object], **more: object) -> list[Row]:
+    def rows_for(
+        self, statement: Executable | Prepared, keys: Iterable[object], **more: object
+    ) -> list[Row]:
         """Run a statement that uses KEYS, for any number of keys."""
         return [row for some in batched(keys) for row in self.rows(statement, keys=some, **more)]
 

@@ -13,6 +13,7 @@ from sqlalchemy import bindparam, case, func, select
 from gridstore import audit, timestamps
 from gridstore.access.model import Identity
 from gridstore.catalog.database import Catalog, reads, writes
+from gridstore.catalog.prepared import Prepared
 from gridstore.catalog.transaction import KEYS, Reader, Transaction
 from gridstore.tables import jobs
 
@@ -34,7 +35,7 @@ _DUE = (
     .order_by(jobs.c.due)
     .limit(bindparam("limit"))
 )
-_SUBJECTS = select(jobs.c.subject_id).where(_OF_KIND).limit(bindparam("limit"))
+_SUBJECTS = Prepared(select(jobs.c.subject_id).where(_OF_KIND).limit(bindparam("limit")))
 _AMONG = (_OF_KIND, jobs.c.subject_id.in_(KEYS))
 _AS_TAKEN = (*_AMONG, jobs.c.generation <= bindparam("taken"))
 _BACKLOG = select(

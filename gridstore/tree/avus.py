@@ -9,6 +9,7 @@ from sqlalchemy import select
 from gridstore import audit, paths
 from gridstore.access.model import Identity, Level
 from gridstore.catalog.database import Catalog, writes
+from gridstore.catalog.prepared import Prepared
 from gridstore.catalog.transaction import KEYS, Reader, Transaction, Values
 from gridstore.errors import InvalidInput, NotFound, PermissionDenied, TooLarge
 from gridstore.tables import avus, nodes
@@ -19,7 +20,7 @@ from gridstore.tree.model import Avu
 # An AVU is an index key, and PostgreSQL's hold about 2,700 bytes.
 LONGEST_AVU_BYTES = 2600
 
-_OF_NODES = select(avus).where(avus.c.node_id.in_(KEYS)).order_by(*avus.primary_key)
+_OF_NODES = Prepared(select(avus).where(avus.c.node_id.in_(KEYS)).order_by(*avus.primary_key))
 _KEEP_EXISTING = " ON CONFLICT DO NOTHING"
 
 

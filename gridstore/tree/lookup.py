@@ -40,7 +40,7 @@ NODES = select(
     )
     .outerjoin(contents, contents.c.id == versions.c.content_id)
 )
-_BY_IDS = NODES.where(nodes.c.id.in_(KEYS))
+_BY_IDS = Prepared(NODES.where(nodes.c.id.in_(KEYS)))
 _COLLECTIONS = NODES.where(nodes.c.path_key.in_(KEYS))
 _CHILDREN_NAMED = NODES.where(nodes.c.parent_id == bindparam("parent"), nodes.c.name_key.in_(KEYS))
 _CHILD = Prepared(

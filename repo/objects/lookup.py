@@ -38,8 +38,8 @@ OBJECTS = select(
 ).select_from(OBJECTS_WITH_NODES)
 
 _BY_PID = Prepared(OBJECTS.where(objects.c.pid == bindparam("pid")))
-_BY_IDS = OBJECTS.where(objects.c.id.in_(KEYS))
-_BY_NODES = OBJECTS.where(objects.c.node_id.in_(KEYS))
+_BY_IDS = Prepared(OBJECTS.where(objects.c.id.in_(KEYS)))
+_BY_NODES = Prepared(OBJECTS.where(objects.c.node_id.in_(KEYS)))
 
 
 def _datastreams(*, with_xml: bool) -> Select[Any]:

@@ -10,6 +10,7 @@ from sqlalchemy import bindparam, func, select
 from gridstore import audit, paths
 from gridstore.access.model import Identity
 from gridstore.catalog.database import Catalog, reads, writes
+from gridstore.catalog.prepared import Prepared
 from gridstore.catalog.transaction import KEYS, Reader, Transaction
 from gridstore.errors import InvalidInput, NotFound
 from repo.policy import xacml
@@ -21,7 +22,8 @@ REPOSITORY = 0
 _OF_OBJECTS = select(policies.c.object_id, policies.c.name, policies.c.digest).where(
     policies.c.object_id.in_(KEYS)
 )
-_POLICED = (
+_ANY = Prepared(select(func.min(policies.c.object_id)))
+_POLICED = Prepared(
     select(policies.c.object_id, objects.c.pid)
     .outerjoin_from(policies, objects, objects.c.id == policies.c.object_id)
     .limit(bindparam("limit"))
@@ -40,7 +42,7 @@ def replace(tx: Transaction, object_id: int, name: str, document: bytes | None) 
 
 
 def any_exist(db: Reader) -> bool:
-    return db.scalar(select(func.min(policies.c.object_id))) is not None
+    return db.scalar(_ANY) is not None
 
 
 def policed_pids(db: Reader, most: int) -> list[str] | None:

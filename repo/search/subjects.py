@@ -13,6 +13,7 @@ from sqlalchemy import func, select
 from gridstore import paths
 from gridstore.access import acls
 from gridstore.catalog.database import Catalog
+from gridstore.catalog.prepared import Prepared
 from gridstore.catalog.transaction import KEYS, Reader
 from gridstore.tables import nodes, versions
 from gridstore.tree import avus
@@ -31,7 +32,7 @@ from repo.tables import datastream_versions, datastreams, objects
 _ELEMENT = re.compile(rf"(?:dc(?:terms)?[.:_])?({'|'.join(dublin_core.ELEMENTS)})", re.I | re.ASCII)
 _MEMBERSHIPS = (namespaces.IS_MEMBER_OF_COLLECTION, f"{namespaces.RELATIONS}isMemberOf")
 _EARLIER = datastream_versions.alias()
-_DATASTREAMS = (
+_DATASTREAMS = Prepared(
     select(
         datastreams,
         datastream_versions,

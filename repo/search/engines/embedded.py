@@ -1,11 +1,13 @@
 """The embedded engine, on tantivy."""
 
 import shutil
+from bisect import bisect_left, bisect_right
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
+from math import isqrt
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import tantivy
 from tantivy import Occur, Order, Query, Searcher
@@ -19,6 +21,7 @@ from repo.search.model import Count
 
 _WRITER_MEMORY = 64_000_000
 _ID_PAGE = 1000
+_ROOM_FOR_TIES = 300
 # Each segment reports this many values of a facet; past it, a rare value may be undercounted.
 _VALUES_PER_SEGMENT = 2000
 
@@ -104,7 +107,9 @@ class EmbeddedEngine:
                 total = _count(found)
                 ranked = [Ranked(k, 0, key) for k, (key, _) in zip(ids, found.hits, strict=True)]
             else:
-                total, best = _best(searcher, query, end)
+                total, best = _best(
+                    searcher, self._query(ask.clause, ask.readers, is_scored=True), end
+                )
                 ranked = best[ask.offset :]
             return Matches(total, ranked, _facets(searcher, query, ask))
 
@@ -117,10 +122,16 @@ class EmbeddedEngine:
     def _having_ids(self, searcher: Searcher, ids: Collection[int]) -> list[Any]:
         return searcher.search(self._query(Among("id", ids)), len(ids) + 1, count=False).hits
 
-    def _query(self, clause: model.Clause, readers: Collection[int] | None = None) -> Query:
+    def _query(
+        self,
+        clause: model.Clause,
+        readers: Collection[int] | None = None,
+        *,
+        is_scored: bool = False,
+    ) -> Query:
         if readers is not None:
             clause = model.narrowed(clause, Among("readers", readers))
-        return Translator(self._index).query(clause)
+        return Translator(self._index, is_scored).query(clause)
 
     @contextmanager
     def _searcher(self) -> Iterator[Searcher]:
@@ -151,30 +162,42 @@ def _as_outage() -> Iterator[None]:
 
 def _best(searcher: Searcher, query: Query, wanted: int) -> tuple[int, list[Ranked]]:
     """tantivy leaves equal scores in an order that each commit may change. Here the id decides."""
-    found = searcher.search(query, 2 * wanted)
-    total, ranked = _count(found), _by_score(searcher, found.hits)
-    if total <= len(ranked) or ranked[wanted - 1].score > ranked[-1].score:
-        return total, ranked[:wanted]
-    # The tie reaches past what was fetched, so look for its lowest ids.
-    tied_at = ranked[-1].score
-    better = [each for each in ranked if each.score > tied_at]
-    reach = 2 * wanted
+    found = searcher.search(query, wanted + _ROOM_FOR_TIES)
+    total, hits = _count(found), found.hits
+    if not hits:
+        return 0, []
+    tied_at = _rank(hits[min(wanted, len(hits)) - 1])
+    # A tie is either short enough to be fetched, or dense enough to be found among the lowest ids.
+    reach = wanted + 2 * isqrt(wanted * total)
+    if _rank(hits[-1]) == tied_at and len(hits) < min(reach, total):
+        hits = searcher.search(query, reach, False).hits
+    if _rank(hits[-1]) == tied_at and len(hits) < total:
+        hits = hits[: bisect_left(hits, tied_at, key=_rank)]
+        hits += _earliest_tied(searcher, query, tied_at, wanted - len(hits), reach // 2)
+    start, end = bisect_left(hits, tied_at, key=_rank), bisect_right(hits, tied_at, key=_rank)
+    better = zip(map(_rank, hits[:start]), _values(searcher, "id", hits[:start]), strict=True)
+    tied = sorted(_values(searcher, "id", hits[start:end]))[: wanted - start]
+    ranked = [*sorted(better), *((tied_at, each) for each in tied)]
+    return total, [Ranked(each, -rank) for rank, each in ranked]
+
+
+def _earliest_tied(
+    searcher: Searcher, query: Query, tied_at: float, wanted: int, reach: int
+) -> list[Any]:
     while True:
         lowest = _lowest_ids(searcher, query, reach)
         early = Query.const_score_query(ids_between(0, lowest[-1]), 0)
         both = Query.boolean_query([(Occur.Must, query), (Occur.Must, early)])
-        scored = _by_score(searcher, searcher.search(both, reach).hits)
-        tied = [each for each in scored if each.score == tied_at]
-        if len(better) + len(tied) >= wanted or reach >= total:
-            return total, (better + tied)[:wanted]
-        reach *= 8
+        hits = searcher.search(both, reach).hits
+        tied = hits[bisect_left(hits, tied_at, key=_rank) : bisect_right(hits, tied_at, key=_rank)]
+        if len(tied) >= wanted or len(lowest) < reach:
+            return tied
+        reach *= 4
 
 
-def _by_score(searcher: Searcher, hits: Sequence[Any]) -> list[Ranked]:
+def _rank(hit: tuple[float, Any]) -> float:
     # Rounded, since the order in which a score's parts are added varies.
-    scores = [round(score, 3) for score, _ in hits]
-    ranked = map(Ranked, _values(searcher, "id", hits), scores)
-    return sorted(ranked, key=lambda each: (-each.score, each.id))
+    return -round(hit[0], 3)
 
 
 def _lowest_ids(searcher: Searcher, query: Query, limit: int) -> list[int]:
@@ -197,8 +220,7 @@ def _count(found: Any) -> int:
 
 
 def _values(searcher: Searcher, name: str, hits: Sequence[Any]) -> list[int]:
-    values = searcher.fast_field_values(name, [address for _, address in hits])
-    return [int(value or 0) for value in values]
+    return cast(list[int], searcher.fast_field_values(name, [address for _, address in hits]))
 
 
 def _stored(document: tantivy.Document, name: str) -> str:

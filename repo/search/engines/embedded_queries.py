@@ -10,6 +10,8 @@ from repo.search.engines.model import Among, Clause, Either, Every, Phrase, Rang
 
 WORDS = "words"
 
+_FEW = 16
+
 
 def _schema() -> tantivy.Schema:
     builder = tantivy.SchemaBuilder()
@@ -37,6 +39,7 @@ def ids_between(lowest: int, highest: int = 1 << 62) -> Query:
 @dataclass(frozen=True)
 class Translator:
     index: tantivy.Index
+    is_scored: bool = True
 
     def query(self, clause: Clause) -> Query:
         match clause:
@@ -51,11 +54,17 @@ class Translator:
                 return Query.regex_phrase_query(SCHEMA, field, [*words[:-1], f"{words[-1]}.*"])
             case Term(field, value):
                 return Query.term_query(SCHEMA, field, value, "basic")
+            case Among(field, values) if len(values) <= _FEW:
+                # A term set would first gather every entry that has one of them.
+                terms = [Query.term_query(SCHEMA, field, each, "basic") for each in values]
+                return Query.boolean_query([(Occur.Should, each) for each in terms])
             case Among(field, values):
                 return Query.term_set_query(SCHEMA, field, [*values])
             case Range(field, low, high):
                 # The binding builds a range of text only by parsing it.
                 return self.index.parse_query(f"{field}:[{low} TO {high}}}")
+            case Weighted(inner) if not self.is_scored:
+                return self.query(inner)
             case Weighted(inner, weight, is_constant):
                 weigh = Query.const_score_query if is_constant else Query.boost_query
                 return weigh(self.query(inner), weight)
@@ -66,4 +75,7 @@ class Translator:
                     + [(Occur.MustNot, self.query(each)) for each in excluded]
                 )
             case Either(choices):
+                if not self.is_scored:  # one that only added to the score would be run twice
+                    bare = (each.clause if isinstance(each, Weighted) else each for each in choices)
+                    choices = tuple({repr(each): each for each in bare}.values())
                 return Query.boolean_query([(Occur.Should, self.query(each)) for each in choices])
