@@ -20,6 +20,9 @@ ROUTES = [
     "/api/v1/jobs/failures",
     *(f"/oai?verb={verb}&metadataPrefix=oai_dc" for verb in ("ListRecords", "ListIdentifiers")),
     "/oai?verb=ListSets",
+    "/sru?query=shared&facetLimit=10",
+    "/sru?scanClause=s",
+    "/sru?scanClause=fonds.path=%22%22",
     *(
         route.format(path)
         for path in (

@@ -43,7 +43,7 @@ def whole_site(site: Site, operator_secret: str) -> WSGIApplication:
         )
     )
     if settings.repository_url:
-        _refer(app, dict.fromkeys(["fedora", "oai", "sparql"], settings.repository_url))
+        _refer(app, dict.fromkeys(["fedora", "oai", "sparql", "sru"], settings.repository_url))
     else:
         _serve_repository(app, site, callers)
     if settings.grid_url:
@@ -63,6 +63,8 @@ def whole_site(site: Site, operator_secret: str) -> WSGIApplication:
 def _serve_repository(app: Flask, site: Site, callers: Callers) -> None:
     from oai.pmh import routes as oai_routes
     from oai.pmh.provider import Provider
+    from oai.sru import routes as sru_routes
+    from oai.sru.database import Database
     from repo.rest import exchange, sparql
     from repo.rest import routes as fedora_routes
     from repo.rest.own_addresses import OwnAddresses
@@ -78,6 +80,10 @@ def _serve_repository(app: Flask, site: Site, callers: Callers) -> None:
     )
     app.register_blueprint(sparql.blueprint(repository.resource_index, callers))
     app.register_blueprint(oai_routes.blueprint(provider, callers))
+    database = Database(
+        repository.searching, about, settings.max_page_size, settings.max_search_depth
+    )
+    app.register_blueprint(sru_routes.blueprint(database, callers))
 
 
 def _refer(app: Flask, servers: dict[str, str]) -> None:
