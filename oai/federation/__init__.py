@@ -1,0 +1,1 @@
+"""Searching this site and others at once."""

@@ -1,0 +1,1 @@
+"""The web service protocol of Pazpar2."""
