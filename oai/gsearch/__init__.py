@@ -1,0 +1,1 @@
+"""The REST interface of the Fedora Generic Search Service."""
