@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import tomllib
 from typing import Annotated, Any, Literal, get_origin
 
@@ -12,6 +13,7 @@ from callbacks.descriptions.names import METS_NAMES, ORE_NAMES
 from fonds.home import Home
 from gridstore.errors import InvalidInput
 from gridstore.resources.durability import write_private_file
+from oai.federation.configuration import Target, check_names
 
 Name = Annotated[str, Meta(pattern=r"^\w[\w.-]*\Z")]
 Domain = Annotated[str, Meta(pattern=r"^[a-zA-Z][a-zA-Z0-9-]*(\.[a-zA-Z][a-zA-Z0-9-]*)+\Z")]
@@ -77,6 +79,13 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     peer_secret: Annotated[str, Meta(min_length=16)] = ""
     peer_seconds: Amount = 120
 
+    federation_targets: tuple[Target, ...] = ()
+    federation_session_seconds: Amount = 300
+    max_federation_seconds: Amount = 15
+    max_federation_bytes: Count = 4 << 20
+    max_federation_records: Count = 100
+    max_federation_sessions: Count = 200
+
     max_name_characters: Annotated[int, Meta(ge=100, le=255)] = 255
     max_path_bytes: Annotated[int, Meta(ge=512, le=2600)] = 2048
     max_depth: Annotated[int, Meta(ge=8)] = 100
@@ -102,6 +111,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     max_extraction_bytes: Count = 1 << 30
 
     def __post_init__(self) -> None:
+        check_names(self.federation_targets)
         if self.repository_url and self.grid_url:
             raise InvalidInput("set repository_url on the grid and grid_url on the repository only")
         if (self.repository_url or self.grid_url) and not self.peer_secret:
@@ -160,7 +170,13 @@ def add(home: Home, wanted: dict[str, object]) -> list[str]:
     """Write those that the home's file does not have yet, and return their names."""
     new = {name: value for name, value in wanted.items() if name not in _read_file(home)}
     if new:
-        lines = [_read_text(home).rstrip(), *(as_line(*each) for each in new.items())]
+        # Below a table's heading, such as that of a federation target, they would belong to it.
+        plain, *tables = re.split(r"(?m)^(?=[ \t]*\[\[?[\w .]+\])", _read_text(home), maxsplit=1)
+        lines = [
+            plain.rstrip(),
+            *(as_line(*each) for each in new.items()),
+            *map(str.rstrip, tables),
+        ]
         write_private_file(home.settings_file, "\n".join(lines).lstrip() + "\n")
     return list(new)
 

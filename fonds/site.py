@@ -8,6 +8,7 @@ from typing import Self
 import callbacks.tables
 import gridstore.dav.tables
 import gridstore.tables
+import oai.federation.tables
 import repo.tables
 from callbacks.coupling import Coupling, CouplingOptions
 from callbacks.packages.model import Names
@@ -26,6 +27,7 @@ from gridstore.jobs.leases import Leases
 from gridstore.jobs.worker import Worker
 from gridstore.paths import PathLimits
 from gridstore.resources.durability import write_private_file
+from oai.federation.services import Federation, FederationOptions
 from repo import namespaces
 from repo.formats.reading import DraftReader
 from repo.repository import Description, Repository, RepositoryOptions
@@ -39,6 +41,7 @@ SCHEMAS = (
     gridstore.dav.tables.SCHEMA,
     repo.tables.SCHEMA,
     callbacks.tables.SCHEMA,
+    oai.federation.tables.SCHEMA,
 )
 
 FIRST_USER = "admin"
@@ -99,9 +102,13 @@ class Site:
             grid, coupling.forward, _repository_options(home, settings)
         )
         coupling.join(repository)
+        self.federation = Federation(
+            self.catalog, repository.searching, _federation_options(settings)
+        )
         grid.events.subscribers.append(repository.indexing.on_grid_event)
         handlers = [*coupling.job_handlers, *repository.job_handlers, *grid.job_handlers]
         chores = [*grid.chores, *self.dav.chores, *self.bulk.chores, *coupling.chores]
+        chores += self.federation.chores
         self.worker = Worker(grid.outbox, Leases(self.catalog), handlers, chores)
 
     def _prepare(self) -> None:
@@ -196,6 +203,19 @@ def _engine(home: Home, settings: Settings) -> Engine:
     from repo.search.engines.solr import SolrEngine  # slow to import
 
     return SolrEngine(SolrAddress.parse(settings.solr_url), settings.max_query_seconds)
+
+
+def _federation_options(settings: Settings) -> FederationOptions:
+    return FederationOptions(
+        site_name=settings.repository_name,
+        targets=settings.federation_targets,
+        fetching=FetchGuard(
+            settings.fetch_allow, settings.max_federation_seconds, settings.max_federation_bytes
+        ),
+        records_per_target=settings.max_federation_records,
+        session_seconds=settings.federation_session_seconds,
+        sessions_per_user=settings.max_federation_sessions,
+    )
 
 
 def _repository_options(home: Home, settings: Settings) -> RepositoryOptions:

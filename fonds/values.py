@@ -162,6 +162,46 @@ class SearchResults:
 
 
 @dataclass(frozen=True)
+class Location:
+    """A target that has a record of a federated hit, with that record's link."""
+
+    target: str
+    url: str | None
+
+
+@dataclass(frozen=True)
+class FederatedHit:
+    title: str
+    creators: tuple[str, ...]
+    year: str | None
+    subjects: tuple[str, ...]
+    identifiers: tuple[str, ...]
+    summary: str
+    locations: tuple[Location, ...]
+
+
+@dataclass(frozen=True)
+class TargetReport:
+    """`state` is done, late, unreachable, unreadable, refused or busy."""
+
+    name: str
+    state: str
+    total: int
+    fetched: int
+    problem: str | None
+
+
+@dataclass(frozen=True)
+class FederatedResults:
+    """`total` adds up the targets' counts. `merged` is how many hits can be paged through."""
+
+    total: int
+    merged: int
+    hits: tuple[FederatedHit, ...]
+    targets: tuple[TargetReport, ...]
+
+
+@dataclass(frozen=True)
 class TrashEntry:
     id: int
     original_path: str

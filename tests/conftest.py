@@ -87,14 +87,20 @@ def solr(tmp_path_factory):
         yield server
 
 
-@pytest.fixture(params=["embedded", "solr"])
-def solr_url(request):
-    """Gives that setting for each engine in turn."""
+def _each_engine(request):
+    """Gives the setting solr_url for each engine in turn."""
     if request.param == "embedded":
         yield ""
         return
     with request.getfixturevalue("solr").core() as url:
         yield url
+
+
+_ENGINES = ["embedded", "solr"]
+solr_url = pytest.fixture(_each_engine, params=_ENGINES, name="solr_url")
+module_solr_url = pytest.fixture(
+    _each_engine, params=_ENGINES, name="module_solr_url", scope="module"
+)
 
 
 @pytest.fixture

@@ -2,7 +2,16 @@
 
 from flask import Blueprint, Response, request
 
-from fonds.api import accounts, files, mappings, openapi, operations, repository, transfers
+from fonds.api import (
+    accounts,
+    federation,
+    files,
+    mappings,
+    openapi,
+    operations,
+    repository,
+    transfers,
+)
 from fonds.api.routing import Api, as_json
 from fonds.site import Site
 from gridstore.http.callers import Callers
@@ -22,6 +31,7 @@ def blueprint(site: Site, callers: Callers, *, has_worker: bool) -> Blueprint:
     accounts.add_routes(api, site)
     repository.add_routes(api, site)
     operations.add_routes(api, site, has_worker=has_worker)
+    federation.add_routes(api, site, has_worker=has_worker)
 
     @api.blueprint.get("/openapi.json")
     def describe() -> Response:

@@ -11,6 +11,7 @@ from fonds import __version__
 from fonds.cli import (
     admin,
     arranging,
+    federation,
     looking,
     mapping,
     operating,
@@ -51,6 +52,7 @@ def completion(shell: str) -> None:
 for command in (
     *(transfers.put, transfers.get, transfers.cat, transfers.sync, transfers.unpack),
     *(looking.ls, looking.info, looking.versions, searching.search, looking.changes),
+    federation.search_all,
     *(arranging.mkdir, arranging.rm, arranging.mv, arranging.cp, arranging.chmod),
     *(arranging.meta, arranging.trash),
     *(packages.packages, packages.export, mapping.register),

@@ -16,6 +16,7 @@ from fonds.values import (
     Backlog,
     Change,
     Entry,
+    FederatedResults,
     Info,
     Package,
     PackageState,
@@ -115,6 +116,27 @@ class Calls:
             sort=sort,
             offset=offset,
             after=after,
+            limit=limit,
+        )
+
+    def search_all(
+        self,
+        query: str,
+        *,
+        targets: Iterable[str] = (),
+        seconds: float = 5,
+        offset: int = 0,
+        limit: int = 20,
+    ) -> FederatedResults:
+        """Search this site, which is `local`, and its federation targets; by default all."""
+        return self._connection.call(
+            "GET",
+            "/federated-search",
+            FederatedResults,
+            q=query,
+            target=list(targets),
+            seconds=seconds,
+            offset=offset,
             limit=limit,
         )
 

@@ -18,6 +18,11 @@ from gridstore.http import bodies
 from gridstore.http.callers import SENT_HOST, Callers
 from gridstore.http.statuses import as_plain_text
 
+_OF_THE_REPOSITORY = (
+    *("fedora", "sparql", "oai", "ore", "sru"),
+    *("gsearch", "fedoragsearch", "pazpar2"),
+)
+
 
 def api_only(site: Site, operator_secret: str) -> WSGIApplication:
     """For a client in the same process, with no worker beside it."""
@@ -43,7 +48,7 @@ def whole_site(site: Site, operator_secret: str) -> WSGIApplication:
         )
     )
     if settings.repository_url:
-        _refer(app, dict.fromkeys(["fedora", "oai", "sparql", "sru"], settings.repository_url))
+        _refer(app, dict.fromkeys(_OF_THE_REPOSITORY, settings.repository_url))
     else:
         _serve_repository(app, site, callers)
     if settings.grid_url:
@@ -61,10 +66,7 @@ def whole_site(site: Site, operator_secret: str) -> WSGIApplication:
 
 
 def _serve_repository(app: Flask, site: Site, callers: Callers) -> None:
-    from oai.pmh import routes as oai_routes
-    from oai.pmh.provider import Provider
-    from oai.sru import routes as sru_routes
-    from oai.sru.database import Database
+    from fonds.server import discovery
     from repo.rest import exchange, sparql
     from repo.rest import routes as fedora_routes
     from repo.rest.own_addresses import OwnAddresses
@@ -72,18 +74,14 @@ def _serve_repository(app: Flask, site: Site, callers: Callers) -> None:
 
     repository, about, settings = site.repository, site.about, site.settings
     repository.urls.read_own = OwnAddresses(repository.transforms).read
-    provider = Provider(repository.harvest, about, settings.oai_page_size)
     app.config[exchange.GRID_DAV_URL] = settings.dav_of_grid
     app.register_blueprint(fedora_routes.blueprint(repository, callers, about))
     app.register_blueprint(
         soap_routes.blueprint(repository, callers, about, settings.max_soap_bytes)
     )
     app.register_blueprint(sparql.blueprint(repository.resource_index, callers))
-    app.register_blueprint(oai_routes.blueprint(provider, callers))
-    database = Database(
-        repository.searching, about, settings.max_page_size, settings.max_search_depth
-    )
-    app.register_blueprint(sru_routes.blueprint(database, callers))
+    for blueprint in discovery.blueprints(site, callers):
+        app.register_blueprint(blueprint)
 
 
 def _refer(app: Flask, servers: dict[str, str]) -> None:

@@ -26,6 +26,8 @@ _ANY = Prepared(select(func.min(policies.c.object_id)))
 _POLICED = Prepared(
     select(policies.c.object_id, objects.c.pid)
     .outerjoin_from(policies, objects, objects.c.id == policies.c.object_id)
+    .where(policies.c.object_id >= REPOSITORY)
+    .order_by(policies.c.object_id)
     .limit(bindparam("limit"))
 )
 

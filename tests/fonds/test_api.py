@@ -16,7 +16,7 @@ def test_the_openapi_document_is_valid_and_has_every_route(lite):
 @pytest.mark.parametrize(
     ("method", "route", "body", "status", "cause"),
     [
-        ("GET", "/search", None, 400, "q is missing"),
+        ("GET", "/info", None, 400, "target is missing"),
         ("GET", "/search?q=x&limit=0", None, 400, "limit"),
         ("DELETE", "/entries?path=/fonds/items/x&recursiv=true", None, 400, "recursiv"),
         ("DELETE", f"/trash/{10**30}", None, 400, "entry"),

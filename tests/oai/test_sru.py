@@ -15,8 +15,8 @@ BOOKS = f'fonds.collection = "{SHELF}"'
 
 
 @pytest.fixture(scope="module")
-def library(tmp_path_factory):
-    with Sandbox(tmp_path_factory.mktemp("sru") / "home") as site:
+def library(tmp_path_factory, module_solr_url):
+    with Sandbox(tmp_path_factory.mktemp("sru") / "home", solr_url=module_solr_url) as site:
         stock(site.admin)
         yield site
 

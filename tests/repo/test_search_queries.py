@@ -16,22 +16,15 @@ BOOKS = {
 }
 
 
-@pytest.fixture(scope="module", params=["embedded", "solr"])
-def shelf(request, tmp_path_factory):
-    def filled(url):
-        with Sandbox(tmp_path_factory.mktemp("shelf"), solr_url=url) as site:
-            for name, (text, *values) in BOOKS.items():
-                site.admin.write(f"{SHELF}/{name}", text.encode())
-                described = zip(("dc.creator", "Subject", "date"), values, strict=True)
-                site.admin.change_avus(f"{SHELF}/{name}", add=[Avu(*d) for d in described if d[1]])
-            site.admin.wait()
-            yield site
-
-    if request.param == "embedded":
-        yield from filled("")
-    else:
-        with request.getfixturevalue("solr").core() as url:
-            yield from filled(url)
+@pytest.fixture(scope="module")
+def shelf(tmp_path_factory, module_solr_url):
+    with Sandbox(tmp_path_factory.mktemp("shelf"), solr_url=module_solr_url) as site:
+        for name, (text, *values) in BOOKS.items():
+            site.admin.write(f"{SHELF}/{name}", text.encode())
+            described = zip(("dc.creator", "Subject", "date"), values, strict=True)
+            site.admin.change_avus(f"{SHELF}/{name}", add=[Avu(*d) for d in described if d[1]])
+        site.admin.wait()
+        yield site
 
 
 def letters(results):

@@ -1,0 +1,26 @@
+"""The protocols by which others harvest and search the site."""
+
+from flask import Blueprint
+
+from fonds.site import Site
+from gridstore.http.callers import Callers
+from oai.federation.pazpar2 import routes as pazpar2_routes
+from oai.gsearch import routes as gsearch_routes
+from oai.gsearch.operations import Limits
+from oai.pmh import routes as oai_routes
+from oai.pmh.provider import Provider
+from oai.sru import routes as sru_routes
+from oai.sru.database import Database
+
+
+def blueprints(site: Site, callers: Callers) -> list[Blueprint]:
+    repository, about, settings = site.repository, site.about, site.settings
+    page_size, depth = settings.max_page_size, settings.max_search_depth
+    provider = Provider(repository.harvest, about, settings.oai_page_size)
+    limits = Limits(page_size, depth, settings.max_query_seconds)
+    return [
+        oai_routes.blueprint(provider, callers),
+        sru_routes.blueprint(Database(repository.searching, about, page_size, depth), callers),
+        gsearch_routes.blueprint(repository, callers, about, limits),
+        pazpar2_routes.blueprint(site.federation, callers),
+    ]
