@@ -4,7 +4,7 @@ import time
 
 import pytest
 
-from fonds import InvalidInput, Unavailable, settings
+from fonds import InvalidInput, Unavailable, connect, settings
 from fonds.home import Home
 from gridstore.access.model import ANONYMOUS
 from oai.federation import asking
@@ -261,3 +261,12 @@ def test_the_command_lists_hits_and_warns_of_failures(fonds, ztest):
         assert "no target answered" in fonds("search-all", "5", "--target", "gone", status=1).stderr
     assert "How to program a computer  Jack Collins\n    yaz\n" in result.stdout
     assert "gone: its answer could not be fetched" in result.stderr
+
+
+def test_another_fonds_is_a_target_and_shows_only_what_is_public(make_site, fonds):
+    with fonds.serving() as other, connect(home=fonds.home) as client:
+        client.write("/fonds/items/open.txt", b"iron gall ink", public=True)
+        client.write("/fonds/items/closed.txt", b"iron gall ink")
+        client.wait()
+        site = make_site(federation_targets=(Target("other", "sru", f"{other.url}/sru"),))
+        assert places(site.admin.search_all('"iron gall"', seconds=60)) == [("open.txt", ["other"])]
