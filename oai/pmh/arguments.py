@@ -6,6 +6,9 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import astuple, dataclass
 from datetime import datetime
+from typing import Annotated
+
+import msgspec
 
 from gridstore import timestamps
 
@@ -25,8 +28,16 @@ _WORD = r"[A-Za-z0-9_.!~*'()-]+"
 _SYNTAX = {
     "metadataPrefix": re.compile(_WORD),
     "set": re.compile(rf"{_WORD}(:{_WORD})*"),
-    "identifier": re.compile(r"([A-Za-z0-9_.!~*'();/?:@&=+$,-]|%[0-9A-Fa-f]{2})+"),
+    # It is echoed, and then has to pass for an anyURI.
+    "identifier": re.compile(
+        r"([A-Za-z][A-Za-z0-9+.-]*:|(?!.*:))(//[A-Za-z0-9.-]+(:[0-9]{1,5})?(?=/|\Z)|(?!//))"
+        r"([A-Za-z0-9_.!~*'();/?:@&=+$,-]|%[0-9A-Fa-f]{2})*(?<=.)"
+    ),
 }
+
+_Number = Annotated[int, msgspec.Meta(gt=-(1 << 62), lt=1 << 62)]
+_Cursor = Annotated[int, msgspec.Meta(gt=0, lt=1 << 62)]
+_Token = tuple[str, str, str, _Number | None, _Number | None, _Number, _Number, _Cursor]
 
 
 class ProtocolError(Exception):
@@ -51,6 +62,13 @@ class Position:
     def token(self) -> str:
         packed = json.dumps(astuple(self), separators=(",", ":")).encode()
         return base64.urlsafe_b64encode(packed).decode().rstrip("=")
+
+    def resumption(self, following: "Position | None") -> str:
+        """The last page of several carries an empty token, and a lone page none."""
+        if following is None and not self.cursor:
+            return ""
+        token = following.token() if following else ""
+        return f'<resumptionToken cursor="{self.cursor}">{token}</resumptionToken>'
 
 
 def validate(given: Mapping[str, Sequence[str]]) -> dict[str, str]:
@@ -101,12 +119,9 @@ def _span(text: str) -> tuple[int, int]:
 
 def _resume(verb: str, token: str) -> Position:
     try:
-        fields = json.loads(base64.urlsafe_b64decode(token + "=="))
-    except (ValueError, RecursionError):
-        fields = None
-    match fields:
-        case [str(), str(), str(), int() | None, int() | None, int(), int(), int()] if fields[
-            0
-        ] == verb and all(abs(number or 0) < 1 << 62 for number in fields[3:]):
-            return Position(*fields)
+        found = Position(*msgspec.json.decode(base64.urlsafe_b64decode(token + "=="), type=_Token))
+        if found.verb == verb and found.token() == token:
+            return found
+    except (ValueError, msgspec.DecodeError):
+        pass
     raise ProtocolError("badResumptionToken", f"this is no resumption token for {verb}")

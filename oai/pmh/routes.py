@@ -5,6 +5,7 @@ from flask import Blueprint, Response, request
 from gridstore.errors import FondsError
 from gridstore.http.callers import Callers
 from gridstore.http.statuses import as_plain_text
+from oai.formats import sending
 from oai.pmh.provider import Provider
 
 
@@ -16,9 +17,8 @@ def blueprint(provider: Provider, callers: Callers) -> Blueprint:
     @routes.route("/fedora/oai", methods=["GET", "POST"])
     def answer() -> Response:
         request.max_content_length = 65_536
-        reply = provider.answer(
-            callers.identify(), request.base_url, request.values.to_dict(flat=False)
-        )
-        return Response(reply, content_type="text/xml; charset=UTF-8")
+        given = request.values.to_dict(flat=False)
+        reply = provider.answer(callers.identify(), request.url_root, request.base_url, given)
+        return sending.respond(reply, "text/xml; charset=UTF-8")
 
     return routes
