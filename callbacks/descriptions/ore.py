@@ -88,12 +88,13 @@ def _take_resources(
         if not resource.is_blank
     }
     found = findings.files.find(dict.fromkeys(path for each in wanted.values() for path in each))
+    copies = _copies(findings, name, graph, resources)
     for resource in resources:
         uri, href = resource.text, _href(resource)
         if resource.is_blank:
             label = graph.label(uri) or "an aggregated resource"
             findings.warnings.append(f"{name}: {label} has no URI, and is skipped")
-        elif file := hrefs.first_present(wanted[resource], found):
+        elif file := hrefs.first_present(wanted[resource], found) or copies.get(uri):
             _take_file(findings, name, graph, uri, file)
         elif url := hrefs.web_url(href):
             findings.add_reference(url, "", graph.label(uri), graph.media_type(uri))
@@ -106,6 +107,30 @@ def _take_resources(
             hrefs.note_absent(findings, href, names, folder, name)
     if not resources:
         findings.warnings.append(f"{name}: the map aggregates nothing")
+
+
+def _copies(
+    findings: Findings, name: str, graph: ResourceMap, resources: list[Value]
+) -> dict[str, File]:
+    """Files of the package that have the name and the very bytes of a remote resource."""
+    folder = findings.folder
+    wanted = {
+        resource.text: (hrefs.candidates([original[0]], folder, folder), original[1])
+        for resource in resources
+        if (original := graph.original(resource.text)) and hrefs.web_url(_href(resource))
+    }
+    if not wanted:
+        return {}
+    found = findings.files.find(path for places, _ in wanted.values() for path in places)
+    copies = {}
+    for uri, (places, sha256) in wanted.items():
+        if (file := hrefs.first_present(places, found)) and file.sha256 == sha256:
+            copies[uri] = file
+        elif file:
+            findings.warnings.append(
+                f"{name}: {findings.name(file.path)} differs from {uri}, which stays a reference"
+            )
+    return copies
 
 
 def _href(resource: Value) -> str:

@@ -58,7 +58,7 @@ def _statements(entry: Element, aggregation: str) -> Iterator[Statement]:
 
     for path, name in _PROPERTIES.items():
         for found in entry.iterfind(path):
-            yield literal(aggregation, name, xml.text_of(found), found.get(xml.XML_LANG))
+            yield literal(aggregation, name, xml.text_of(found), _language(found))
     for category in entry.iterfind(f"{_A}category"):
         term, scheme = category.get("term", ""), category.get("scheme", "")
         if "openarchives.org/ore/" not in scheme + term:
@@ -78,6 +78,11 @@ def _statements(entry: Element, aggregation: str) -> Iterator[Statement]:
 def _links(entry: Element, relation: str) -> list[Element]:
     links = entry.iterfind(f"{_A}link[@href]")
     return [link for link in links if link.get("rel", "").strip() == relation]
+
+
+def _language(element: Element) -> str | None:
+    tags = (each.get(xml.XML_LANG) for each in (element, *element.iterancestors()))
+    return next((tag for tag in tags if tag is not None), None) or None
 
 
 def _base(element: Element) -> str:

@@ -11,7 +11,8 @@ from callbacks.descriptions.terms import DCTERMS, SCHEMA
 from repo.namespaces import DC, RDF
 
 _AGGREGATES, _DESCRIBES = f"{ORE}aggregates", f"{ORE}describes"
-_INVERSES = {f"{ORE}isAggregatedBy": _AGGREGATES, f"{ORE}isDescribedBy": _DESCRIBES}
+_IS_AGGREGATED_BY, _IS_DESCRIBED_BY = f"{ORE}isAggregatedBy", f"{ORE}isDescribedBy"
+_INVERSES = {_IS_AGGREGATED_BY: _AGGREGATES, _IS_DESCRIBED_BY: _DESCRIBES}
 _DATAVERSE = "https://dataverse.org/schema/"
 _SPDX = "http://spdx.org/rdf/terms#"
 _PREMIS = "http://www.loc.gov/premis/rdf/v1#"
@@ -52,7 +53,14 @@ _ALGORITHMS = (f"{_SPDX}algorithm", f"{_PREMIS}hasMessageDigestAlgorithm")
 class ResourceMap:
     def __init__(self, statements: list[Statement]) -> None:
         self._about: dict[str, dict[str, list[Value]]] = defaultdict(lambda: defaultdict(list))
+        described = {
+            value.text if predicate == _DESCRIBES else subject
+            for subject, predicate, value in statements
+            if predicate in (_DESCRIBES, _IS_DESCRIBED_BY)
+        }
         for subject, predicate, value in statements:
+            if predicate == _IS_AGGREGATED_BY and {subject, value.text} & described == {subject}:
+                continue  # that it is a part of another does not make this a map of the other
             if predicate in _INVERSES:
                 subject, predicate, value = value.text, _INVERSES[predicate], Value(subject)
             self._about[subject][predicate].append(value)
@@ -103,6 +111,12 @@ class ResourceMap:
             for each in self._values(uri, *_MEDIA_TYPES)
         )
         return next((text.rpartition("/media-types/")[2] for text in stated if "/" in text), "")
+
+    def original(self, uri: str) -> tuple[str, str] | None:
+        """The name that the resource has as a file, and its SHA-256, if both are stated."""
+        names = self._values(uri, f"{_PREMIS}hasOriginalName")
+        digests = self._values(uri, f"{SCHEMA}sha256")
+        return (names[0].text, digests[0].text.strip().lower()) if names and digests else None
 
     def sizes(self, uri: str) -> list[str]:
         return [each.text for each in self._values(uri, *_SIZES) if each.is_literal]
