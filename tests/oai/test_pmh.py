@@ -1,7 +1,13 @@
+import base64
+import gzip
+
 import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 
 from gridstore import timestamps
 from gridstore.tree.model import Upload
+from tests.support.harvesting import PREFIXES, ask, error, pages
 from tests.support.sites import ADMIN, Sandbox
 from tests.support.validation import texts, valid, values
 
@@ -12,19 +18,6 @@ DC = {"metadataPrefix": "oai_dc"}
 def site(tmp_path, new_database):
     with Sandbox(tmp_path / "home", database_url=new_database(), oai_page_size=2) as opened:
         yield opened
-
-
-def ask(site, verb, auth=None, **arguments):
-    response = site.web.get("/oai", query_string={"verb": verb, **arguments}, auth=auth)
-    assert response.status_code == 200
-    return valid(response.data, "OAI-PMH")
-
-
-def pages(site, verb, **arguments):
-    page = ask(site, verb, **arguments)
-    yield page
-    while any(tokens := texts(page, "resumptionToken")):
-        yield (page := ask(site, verb, resumptionToken=tokens[0], auth=arguments.get("auth")))
 
 
 def harvest(site, **arguments):
@@ -40,7 +33,7 @@ def test_the_verbs_describe_the_site_and_its_records(site):
     site.admin.write("/fonds/items/a <b> & c", b"x", public=True)
     assert texts(ask(site, "Identify"), "baseURL") == ["http://localhost/oai"]
     record = {"identifier": "oai:fonds.invalid:fonds:1"}
-    assert texts(ask(site, "ListMetadataFormats", **record), "metadataPrefix") == ["oai_dc"]
+    assert texts(ask(site, "ListMetadataFormats", **record), "metadataPrefix") == [*PREFIXES]
     assert texts(ask(site, "GetRecord", **record, **DC), "title") == ["a <b> & c"]
     assert texts(
         site.web.post("/fedora/oai", data={"verb": "ListRecords", **DC}).data, "title"
@@ -71,6 +64,8 @@ def test_what_was_public_shows_as_deleted_and_the_rest_not_at_all(site):
     assert (
         texts(ask(site, "GetRecord", identifier="oai:fonds.invalid:fonds:2", **DC), "title") == []
     )
+    purged = ask(site, "ListMetadataFormats", identifier="oai:fonds.invalid:fonds:3")
+    assert error(purged) == "noMetadataFormats"
     private = ask(site, "GetRecord", identifier="oai:fonds.invalid:fonds:4", **DC)
     assert values(private, "error", "code") == ["idDoesNotExist"]
 
@@ -91,7 +86,7 @@ def test_directories_are_nested_sets(site):
     site.admin.mkdir("/fonds/collections/a/private")
     specs = [spec for page in pages(site, "ListSets") for spec in texts(page, "setSpec")]
     assert specs == ["fonds_1", "fonds_1:fonds_2", "fonds_1:fonds_2:fonds_3", "fonds_4"]
-    assert [harvest(site, set=spec) for spec in specs] == [[1, 2, 3], [2, 3], [3], [4]]
+    assert [sorted(harvest(site, set=spec)) for spec in specs] == [[1, 2, 3], [2, 3], [3], [4]]
 
 
 @pytest.mark.parametrize(
@@ -115,7 +110,68 @@ def test_directories_are_nested_sets(site):
         ("verb=ListRecords&metadataPrefix=oai_dc", "noRecordsMatch"),
         ("verb=ListRecords&metadataPrefix=oai_dc&set=none", "noRecordsMatch"),
         ("verb=ListSets", "noSetHierarchy"),
+        ("verb=ListSets&resumptionToken=", "badResumptionToken"),
+        ("verb=Identify&resumptionToken=x", "badArgument"),
+        ("verb=GetRecord&metadataPrefix=oai_dc&identifier=", "badArgument"),
+        ("verb=GetRecord&metadataPrefix=oai_dc&identifier=:::", "badArgument"),
+        ("verb=GetRecord&metadataPrefix=oai_dc&identifier=http://a:b/", "badArgument"),
+        ("verb=GetRecord&metadataPrefix=oai_dc&identifier=http://a/b", "idDoesNotExist"),
+        ("verb=GetRecord&metadataPrefix=oai_dc&identifier=invalid", "idDoesNotExist"),
     ],
 )
 def test_errors(lite, query, code):
     assert values(valid(lite.web.get(f"/oai?{query}").data, "OAI-PMH"), "error", "code") == [code]
+    form = {"data": query, "content_type": "application/x-www-form-urlencoded"}
+    answer = valid(lite.web.post("/oai", **form).data, "OAI-PMH")
+    assert error(answer) == code
+    assert bool(answer[1].attrib) == (code not in ("badVerb", "badArgument"))
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        '"ListRecords","oai_dc","",null,null,0,0,-1',
+        '"ListRecords","oai_dc","",null,null,0,0,true',
+        '"ListRecords","oai_dc","",null,null,99999999999999999999,0,1',
+        '"ListRecords","gone","",null,null,0,0,1',
+        '"ListIdentifiers","oai_dc","",null,null,0,0,1',
+    ],
+)
+def test_a_token_that_was_never_given(lite, fields):
+    lite.admin.write("/fonds/items/a", b"x", public=True)
+    token = base64.urlsafe_b64encode(f"[{fields}]".encode()).decode().rstrip("=")
+    assert error(ask(lite, "ListRecords", resumptionToken=token)) == "badResumptionToken"
+
+
+@settings(max_examples=200, deadline=None, suppress_health_check=list(HealthCheck))
+@given(identifier=st.text("a1:/?@%&.-[# é\0", max_size=8))
+def test_any_identifier_gets_a_valid_answer(lite, identifier):
+    answer = ask(lite, "GetRecord", identifier=identifier, **DC)
+    assert error(answer) in ("badArgument", "idDoesNotExist")
+
+
+def test_a_token_can_be_used_again_and_after_a_restart(make_site):
+    site = make_site(oai_page_size=1)
+    for name in "abc":
+        site.admin.write(f"/fonds/items/{name}", b"x", public=True)
+    (token,) = texts(ask(site, "ListRecords", **DC), "resumptionToken")
+    for each in (site, site, make_site(oai_page_size=1)):
+        page = ask(each, "ListRecords", resumptionToken=token)
+        assert (texts(page, "title"), values(page, "resumptionToken", "cursor")) == (["b"], ["1"])
+
+
+@pytest.mark.parametrize(
+    ("accepted", "encoding"),
+    [
+        ("gzip, identity", "gzip"),
+        ("*", "gzip"),
+        ("gzip;q=0, identity", None),
+        ("gzip;q=0.5, identity", None),
+        ("br", None),
+    ],
+)
+def test_gzip(lite, accepted, encoding):
+    reply = lite.web.get("/oai?verb=Identify", headers={"Accept-Encoding": accepted})
+    assert (reply.content_encoding, reply.headers["Vary"]) == (encoding, "Accept-Encoding")
+    answer = valid(gzip.decompress(reply.data) if encoding else reply.data, "OAI-PMH")
+    assert texts(answer, "compression") == ["gzip"]
