@@ -81,6 +81,7 @@ class LocalRepository:
 
     def note_access_change(self, tx: Transaction, who: Identity, nodes: Sequence[Node]) -> None:
         self.objects.note_access_change(who, [node.id for node in nodes])
+        self.files.note_access_change([node.id for node in nodes])
 
     def note_metadata_change(self, tx: Transaction, who: Identity, nodes: Sequence[Node]) -> None:
         """The repository reads the grid's own AVUs."""

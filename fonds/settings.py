@@ -21,6 +21,16 @@ BaseUrl = Annotated[str, Meta(pattern=r"^https?://[^/?#\s]+(/[A-Za-z0-9._~/-]*)?
 FileName = Annotated[str, Meta(pattern=r"^(?!\.\.?\Z)[^/\x00-\x1f]+\Z")]
 Count = Annotated[int, Meta(gt=0)]
 Amount = Annotated[float, Meta(gt=0)]
+Uri = Annotated[str, Meta(pattern=r"^[A-Za-z][A-Za-z0-9+.-]*:[A-Za-z0-9_.!~*'();/?:@&=+$,#%-]+\Z")]
+
+
+class OaiFormat(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    """An XML datastream that is offered to harvesters."""
+
+    prefix: Annotated[str, Meta(pattern=r"^(?!oai_dc\Z)[A-Za-z0-9_.!~*'()-]+\Z")]
+    datastream: Annotated[str, Meta(pattern=r"^(?!(DC|RELS-EXT|RELS-INT|POLICY)\Z)\w[\w.-]*\Z")]
+    namespace: Uri
+    schema: Uri
 
 
 class Settings(msgspec.Struct, frozen=True, kw_only=True):
@@ -47,6 +57,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     admin_email: Annotated[str, Meta(pattern=r"^\S+@(\S+\.)+\S+\Z")] = "admin@fonds.invalid"
     pid_namespace: Annotated[str, Meta(pattern=r"^[A-Za-z0-9.-]{1,52}\Z")] = "fonds"
     oai_namespace: Domain = "fonds.invalid"
+    oai_formats: tuple[OaiFormat, ...] = ()
     public_fedora_objects: bool = False
     default_checksum: Literal["DISABLED", "MD5", "SHA-1", "SHA-256", "SHA-384", "SHA-512"] = (
         "DISABLED"
@@ -112,6 +123,8 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         check_names(self.federation_targets)
+        if len({each.prefix for each in self.oai_formats}) < len(self.oai_formats):
+            raise InvalidInput("two of the oai_formats have the same prefix")
         if self.repository_url and self.grid_url:
             raise InvalidInput("set repository_url on the grid and grid_url on the repository only")
         if (self.repository_url or self.grid_url) and not self.peer_secret:

@@ -116,7 +116,7 @@ class Repository:
         self.resource_index = ResourceIndex(
             catalog, guard, options.query_seconds, options.query_rows
         )
-        self.harvest = Harvest(catalog, guard)
+        self.harvest = Harvest(catalog, guard, grid.storage, options.xml_limit)
         self.feed = Feed(catalog, guard)
         self.job_handlers = [
             *self.indexing.job_handlers,

@@ -20,7 +20,7 @@ from gridstore.tables import acls, nodes
 
 metadata = new_metadata()
 
-SCHEMA = Schema("repo", metadata, Path(__file__).with_name("migrations"), head="0001")
+SCHEMA = Schema("repo", metadata, Path(__file__).with_name("migrations"), head="0002")
 
 # A row outlives its object, so that harvesters learn of the deletion.
 objects = Table(
@@ -131,6 +131,27 @@ triples = Table(
     Column("datatype", Text),
     Column("language", Text),
     Index(None, "predicate", "value_start"),
+)
+
+# The collections that RELS-EXT names. The rows outlive a purge, so that a set shows its deletions.
+collection_members = Table(
+    "collection_members",
+    metadata,
+    Column("object_id", ForeignKey("objects.id"), primary_key=True),
+    # The first is the object's parent in the hierarchy of sets.
+    Column("position", Integer, primary_key=True, autoincrement=False),
+    Column("collection", SortedText, nullable=False),  # a PID, which need not exist
+    Index(None, "collection", "object_id"),
+    sqlite_with_rowid=False,
+)
+
+# Each XML datastream that has ever been public: a harvester may hold it as a record.
+published_datastreams = Table(
+    "published_datastreams",
+    metadata,
+    Column("object_id", ForeignKey("objects.id"), primary_key=True),
+    Column("dsid", SortedText, primary_key=True),
+    sqlite_with_rowid=False,
 )
 
 pid_counters = Table(

@@ -22,6 +22,7 @@ ROUTES = [
     "/api/v1/audit",
     "/api/v1/jobs/failures",
     *(f"/oai?verb={verb}&metadataPrefix=oai_dc" for verb in ("ListRecords", "ListIdentifiers")),
+    *(f"/oai?verb=ListRecords&metadataPrefix={name}" for name in ("mets", "ore", "oai_datacite")),
     "/oai?verb=ListSets",
     "/sru?query=shared&facetLimit=10",
     "/sru?scanClause=s",
@@ -49,6 +50,7 @@ ROUTES = [
         for route in (
             "/api/v1/info?target={}",
             "/oai?verb=GetRecord&metadataPrefix=oai_dc&identifier=oai:fonds.invalid:{}",
+            *(f"/ore/{{}}/map.{suffix}" for suffix in ("atom", "rdf", "ttl", "jsonld")),
             "/fedora/objects/{}",
             "/fedora/objects/{}/objectXML",
             "/fedora/objects/{}/export?context=archive&format=info:fedora/fedora-system:ATOM-1.1",

@@ -97,6 +97,7 @@ class Receiving:
         for who, some in news.by_user():
             files = [_linked(node_id, holders[each.object], each) for node_id, each in some]
             self.repository.files.attach(who, files)
+            self.repository.files.note_access_change([file.node_id for file in files])
         return self._settle(tx, news)
 
     @writes

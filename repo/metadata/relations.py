@@ -47,7 +47,7 @@ def check(pid: str, dsid: str, triple: Triple) -> None:
     predicate = triple.predicate
     if not _ABSOLUTE_URI.fullmatch(predicate) or len(predicate) > _LONGEST_PREDICATE:
         raise InvalidInput(f"{dsid}: the predicate {predicate!r} is not an absolute URI")
-    _split(predicate)
+    split_predicate(predicate)
     is_external = dsid == identifiers.RELS_EXT
     if predicate.startswith(namespaces.VIEW) or (
         is_external and predicate.startswith(namespaces.DC)
@@ -113,7 +113,7 @@ def _read_property(dsid: str, subject: str, node: xml.Element) -> Triple:
 
 
 def _render_property(triple: Triple) -> str:
-    namespace, name = _split(triple.predicate)
+    namespace, name = split_predicate(triple.predicate)
     start = f'<{name} xmlns="{xml.attribute(namespace)}"'
     if not triple.is_literal:
         return f'{start} rdf:resource="{xml.attribute(triple.value)}"/>'
@@ -125,7 +125,7 @@ def _uri(tag: str) -> str:
     return tag.removeprefix("{").replace("}", "")
 
 
-def _split(predicate: str) -> tuple[str, str]:
+def split_predicate(predicate: str) -> tuple[str, str]:
     found = _LOCAL_NAME.search(predicate)
     if not found or not xml.is_name(found.group()):
         raise InvalidInput(f"the predicate {predicate} does not end in an XML name")

@@ -14,7 +14,7 @@ from repo.changes import log
 from repo.changes.log import Call
 from repo.metadata.reserved import Meaning
 from repo.metadata.triples import Triple
-from repo.objects import lookup
+from repo.objects import harvest_trail, lookup
 from repo.objects.model import (
     ACTIVE,
     INLINE,
@@ -56,6 +56,9 @@ class Edits:
         self._audit: dict[int, list[AuditRecord]] = defaultdict(list)
         self._modified: set[int] = set()
         self._access_changed: set[int] = set()
+        # Objects that may show differently in their collections, and XML that may now be public.
+        self._relisted: set[int] = set()
+        self._to_publish: set[int] = set()
         self._to_index: set[int] = set()
         self._calls: list[Call] = []
 
@@ -65,11 +68,13 @@ class Edits:
     def update_object(self, object_id: int, **columns: object) -> None:
         self._updates[True, tuple(columns)].append({"object_id": object_id, **columns})
         self.touch(object_id)
+        self._relisted.add(object_id)
 
     def revive(self, new: DigitalObject) -> None:
         """Put a new object in the row that a purged one has left."""
         columns = dict(zip(_OBJECT_COLUMNS[1:], new[1:], strict=False))
         self.update_object(new.id, first_change=self.tx.new_id(), **columns)
+        self.set_triples(new.id, identifiers.RELS_EXT, [])
 
     def set_acl(self, object_id: int, acl_id: int) -> None:
         self._updates[True, ("acl_id",)].append({"object_id": object_id, "acl_id": acl_id})
@@ -101,6 +106,8 @@ class Edits:
         for version in (*earlier, new.version):
             self._new_versions.append(_version_row(new.id, version))
         self.touch(object_id)
+        if harvest_trail.may_be_published(new.dsid, new.version.media_type):
+            self._to_publish.add(new.id)
         if new.node_id is None:
             self.index_datastream(new)
 
@@ -108,11 +115,13 @@ class Edits:
         self, datastream_id: int, version: DatastreamVersion, *, is_latest: bool = True
     ) -> None:
         self._new_versions.append(_version_row(datastream_id, version))
+        self._to_publish.add(datastream_id)
         if is_latest:
             self.update_datastream(datastream_id, latest=version.number)
 
     def update_datastream(self, datastream_id: int, **columns: object) -> None:
         self._updates[False, tuple(columns)].append({"datastream_id": datastream_id, **columns})
+        self._to_publish.add(datastream_id)
 
     def index_datastream(self, stream: Datastream) -> None:
         if is_indexed(stream.dsid):
@@ -127,6 +136,7 @@ class Edits:
             self.set_triples(object_id, dsid, meaning.triples)
         if dsid == identifiers.POLICY:
             storage.replace(self.tx, object_id, dsid, meaning.policy)
+            self._relisted.add(object_id)
 
     def audit(
         self,
@@ -171,6 +181,7 @@ class Edits:
         tx.insert(datastreams, self._new_datastreams)
         tx.insert(datastream_versions, self._new_versions)
         self._save_triples()
+        self._leave_trail()
         changed, audit_counts = self._stamp_existing()
         tx.insert(
             audit_records,
@@ -234,6 +245,17 @@ class Edits:
             for position, triple in enumerate(stated)
         ]
         self.tx.insert(triples, rows)
+
+    def _leave_trail(self) -> None:
+        related = {
+            object_id: stated
+            for (object_id, source), stated in self._triples.items()
+            if source == identifiers.RELS_EXT and (stated or object_id not in self._new_objects)
+        }
+        relisted = self._relisted | self._access_changed
+        harvest_trail.keep_memberships(self.tx, related)
+        harvest_trail.redate_collections_of(self.tx, relisted)
+        harvest_trail.note_published(self.tx, self._to_publish, relisted)
 
     def _enqueue(self, changed: Sequence[DigitalObject]) -> None:
         tx = self.tx

@@ -13,7 +13,7 @@ from gridstore.access.model import Identity
 from gridstore.catalog.database import Catalog, writes
 from gridstore.catalog.transaction import KEYS, Reader, Row, Transaction
 from repo import identifiers
-from repo.objects import erasure, lookup
+from repo.objects import erasure, harvest_trail, lookup
 from repo.objects.edits import Edits
 from repo.objects.links import Link
 from repo.objects.model import ACTIVE, EXTERNAL, LONGEST_LABEL, Datastream, DatastreamVersion
@@ -26,7 +26,7 @@ VERSION_COLUMNS = [
     for name in ("file_version", "size", "checksum", "media_type", "created")
 ]
 
-_GROUP_PREFIX = "fileGrp:"
+GROUP_PREFIX = "fileGrp:"
 
 _IS_OWN = datastream_versions.c.datastream_id == datastreams.c.id
 _OF_NODES = (
@@ -142,6 +142,13 @@ class LinkedFiles:
         edits.save()
 
     @writes
+    def note_access_change(self, tx: Transaction, node_ids: Collection[int]) -> None:
+        """An object's records list only the files that the harvester may read."""
+        attached = [row for row in tx.rows_for(_OF_NODES, node_ids) if row.object_id is not None]
+        harvest_trail.redate(tx, {row.object_id for row in attached})
+        harvest_trail.note_published(tx, [row.id for row in attached])
+
+    @writes
     def forget(self, tx: Transaction, node_ids: Collection[int]) -> None:
         """The files, detached earlier, are being destroyed."""
         if ids := [row.id for row in tx.rows_for(_OF_NODES, node_ids)]:
@@ -161,7 +168,7 @@ def _candidates(file: LinkedFile, row: Row | None) -> Iterator[str]:
 
 def group_id(group: str) -> str:
     """A file group shows as one of the datastream's alternate ids."""
-    return _GROUP_PREFIX + quote(group) if group else ""
+    return GROUP_PREFIX + quote(group) if group else ""
 
 
 def set_caption(tx: Transaction, datastream_id: int, number: int, caption: Caption) -> None:
@@ -248,7 +255,7 @@ def _caption(file: LinkedFile, row: Row) -> Caption:
     """The label follows the name, unless someone has given a better one."""
     is_plain = row.label in (None, paths.split(row.source_path)[1][:LONGEST_LABEL])
     given = [
-        each for each in (row.alternate_ids or "").split() if not each.startswith(_GROUP_PREFIX)
+        each for each in (row.alternate_ids or "").split() if not each.startswith(GROUP_PREFIX)
     ]
     return Caption(
         file.name[:LONGEST_LABEL] if is_plain else row.label,
