@@ -16,6 +16,7 @@ from repo.formats.exports import Exports
 from repo.formats.reading import DraftReader
 from repo.formats.stored_foxml import StoredFoxml
 from repo.graph.resource_index import ResourceIndex
+from repo.harvest.records import Harvest
 from repo.models import system
 from repo.models.dissemination import Disseminations
 from repo.models.methods import Methods
@@ -26,7 +27,6 @@ from repo.objects.datastreams import Datastreams
 from repo.objects.field_search import FieldSearch
 from repo.objects.file_changes import FileChanges
 from repo.objects.forward import Forward
-from repo.objects.harvest import Harvest
 from repo.objects.ingest import Ingest
 from repo.objects.intake import Intake
 from repo.objects.linked_files import LinkedFiles

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Sequence
 from urllib.parse import unquote
 
 from oai.formats.publisher import Publisher, datestamp
+from repo.harvest.model import Record
 from repo.metadata import dublin_core
 from repo.metadata.triples import Triple
-from repo.objects.harvest_model import Record
 from schemas import xml
 from schemas.xml import element
 

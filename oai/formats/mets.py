@@ -6,8 +6,8 @@ from urllib.parse import urlencode
 
 from oai.formats.publisher import Publisher, datestamp
 from repo import namespaces
+from repo.harvest.model import Record
 from repo.metadata import dublin_core
-from repo.objects.harvest_model import Record
 from schemas import xml
 from schemas.xml import attributes
 

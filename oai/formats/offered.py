@@ -11,8 +11,8 @@ from oai.formats.publisher import Publisher
 from oai.ore import atom
 from oai.ore.aggregation import Aggregation
 from repo import namespaces
+from repo.harvest.model import Detail, Record
 from repo.metadata import dublin_core
-from repo.objects.harvest_model import Detail, Record
 from schemas import xml
 
 log = logging.getLogger(__name__)

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from oai.formats.publisher import Publisher, datestamp
 from repo import identifiers
+from repo.harvest.model import File, Record
 from repo.metadata import dublin_core
 from repo.metadata.triples import Triple
 from repo.namespaces import DC, FEDORA_URI, RDF, XSD
-from repo.objects.harvest_model import File, Record
 
 ORE = "http://www.openarchives.org/ore/terms/"
 DCTERMS = "http://purl.org/dc/terms/"

@@ -12,8 +12,8 @@ from oai.formats import sending
 from oai.formats.publisher import Publisher
 from oai.ore import atom, rdf
 from oai.ore.aggregation import MEDIA_TYPES, Aggregation
-from repo.objects.harvest import Harvest
-from repo.objects.harvest_model import Detail
+from repo.harvest.model import Detail
+from repo.harvest.records import Harvest
 from repo.repository import Description
 
 _WRITERS = {"atom": atom.document, "rdf": rdf.rdf_xml, "ttl": rdf.turtle, "jsonld": rdf.json_ld}

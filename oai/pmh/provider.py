@@ -11,7 +11,7 @@ from oai.pmh import arguments
 from oai.pmh.arguments import ProtocolError
 from oai.pmh.verbs import OAI, Verbs
 from repo.formats.streaming import Spooled
-from repo.objects.harvest import Harvest
+from repo.harvest.records import Harvest
 from repo.repository import Description
 from schemas import xml
 

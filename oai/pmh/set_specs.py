@@ -3,7 +3,7 @@
 from gridstore.errors import InvalidInput
 from oai.pmh.arguments import ProtocolError
 from repo import identifiers
-from repo.objects.harvest_model import Lineage
+from repo.harvest.model import Lineage
 
 
 def of(lineage: Lineage) -> str:

@@ -10,8 +10,8 @@ from oai.formats.offered import Format
 from oai.formats.publisher import Publisher, datestamp
 from oai.pmh import arguments, set_specs
 from oai.pmh.arguments import Position, ProtocolError
-from repo.objects.harvest import Harvest
-from repo.objects.harvest_model import Detail, Lineage, Record, Selection
+from repo.harvest.model import Detail, Lineage, Record, Selection
+from repo.harvest.records import Harvest
 from schemas.xml import element
 
 OAI = "http://www.openarchives.org/OAI/2.0/"

@@ -12,9 +12,10 @@ from gridstore.jobs import outbox
 from repo import identifiers, jobs
 from repo.changes import log
 from repo.changes.log import Call
+from repo.harvest import trail
 from repo.metadata.reserved import Meaning
 from repo.metadata.triples import Triple
-from repo.objects import harvest_trail, lookup
+from repo.objects import lookup
 from repo.objects.model import (
     ACTIVE,
     INLINE,
@@ -106,7 +107,7 @@ class Edits:
         for version in (*earlier, new.version):
             self._new_versions.append(_version_row(new.id, version))
         self.touch(object_id)
-        if harvest_trail.may_be_published(new.dsid, new.version.media_type):
+        if trail.may_be_published(new.dsid, new.version.media_type):
             self._to_publish.add(new.id)
         if new.node_id is None:
             self.index_datastream(new)
@@ -253,9 +254,9 @@ class Edits:
             if source == identifiers.RELS_EXT and (stated or object_id not in self._new_objects)
         }
         relisted = self._relisted | self._access_changed
-        harvest_trail.keep_memberships(self.tx, related)
-        harvest_trail.redate_collections_of(self.tx, relisted)
-        harvest_trail.note_published(self.tx, self._to_publish, relisted)
+        trail.keep_memberships(self.tx, related)
+        trail.redate_collections_of(self.tx, relisted)
+        trail.note_published(self.tx, self._to_publish, relisted)
 
     def _enqueue(self, changed: Sequence[DigitalObject]) -> None:
         tx = self.tx

@@ -13,7 +13,8 @@ from gridstore.access.model import Identity
 from gridstore.catalog.database import Catalog, writes
 from gridstore.catalog.transaction import KEYS, Reader, Row, Transaction
 from repo import identifiers
-from repo.objects import erasure, harvest_trail, lookup
+from repo.harvest import trail
+from repo.objects import erasure, lookup
 from repo.objects.edits import Edits
 from repo.objects.links import Link
 from repo.objects.model import ACTIVE, EXTERNAL, LONGEST_LABEL, Datastream, DatastreamVersion
@@ -145,8 +146,8 @@ class LinkedFiles:
     def note_access_change(self, tx: Transaction, node_ids: Collection[int]) -> None:
         """An object's records list only the files that the harvester may read."""
         attached = [row for row in tx.rows_for(_OF_NODES, node_ids) if row.object_id is not None]
-        harvest_trail.redate(tx, {row.object_id for row in attached})
-        harvest_trail.note_published(tx, [row.id for row in attached])
+        trail.redate(tx, {row.object_id for row in attached})
+        trail.note_published(tx, [row.id for row in attached])
 
     @writes
     def forget(self, tx: Transaction, node_ids: Collection[int]) -> None:

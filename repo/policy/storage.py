@@ -13,7 +13,7 @@ from gridstore.catalog.database import Catalog, reads, writes
 from gridstore.catalog.prepared import Prepared
 from gridstore.catalog.transaction import KEYS, Reader, Transaction
 from gridstore.errors import InvalidInput, NotFound
-from repo.objects import harvest_trail
+from repo.harvest import trail
 from repo.policy import xacml
 from repo.tables import objects, policies
 from schemas import xml
@@ -85,7 +85,7 @@ class RepositoryPolicies:
             raise InvalidInput(f"{name}: {error}") from error
         xacml.compile_policy(root)
         replace(tx, REPOSITORY, name, xml.serialize(root))
-        harvest_trail.redate_all(tx)
+        trail.redate_all(tx)
         audit.record(tx, who, "add-policy", [(REPOSITORY, name)])
 
     @writes
@@ -93,7 +93,7 @@ class RepositoryPolicies:
         who.require_admin("change the repository's policies")
         if not replace(tx, REPOSITORY, name := paths.printable(name), None):
             raise NotFound(f"there is no policy '{name}'")
-        harvest_trail.redate_all(tx)
+        trail.redate_all(tx)
         audit.record(tx, who, "remove-policy", [(REPOSITORY, name)])
 
     @reads

@@ -15,10 +15,11 @@ from gridstore.errors import DamagedContent
 from gridstore.resources.storage import Storage
 from gridstore.tables import versions
 from repo import identifiers
+from repo.harvest import sets, trail
+from repo.harvest.contents import STORED_VERSION, ContentsReader
+from repo.harvest.model import Detail, Lineage, Listed, Record
 from repo.metadata.triples import Triple
-from repo.objects import harvest_sets, harvest_trail, lookup
-from repo.objects.harvest_contents import STORED_VERSION, ContentsReader
-from repo.objects.harvest_model import Detail, Lineage, Listed, Record
+from repo.objects import lookup
 from repo.policy.guard import Guard
 from repo.tables import datastream_versions, datastreams, objects, published_datastreams, triples
 
@@ -60,12 +61,12 @@ def has_record_in(who: Identity, dsid: str) -> Any:
     if who.is_anonymous:
         return was_public
     is_there = _documents(who, dsid).where(datastreams.c.object_id == objects.c.id).exists()
-    return or_(was_public, harvest_sets.is_open_to(who) & is_there)
+    return or_(was_public, sets.is_open_to(who) & is_there)
 
 
 def _documents(who: Identity, dsid: str | None) -> Any:
     return lookup.VERSIONS.with_only_columns(datastreams.c.object_id).where(
-        datastreams.c.dsid == dsid, harvest_trail.is_content_for(who), harvest_trail.IS_STORED_XML
+        datastreams.c.dsid == dsid, trail.is_content_for(who), trail.IS_STORED_XML
     )
 
 

@@ -9,9 +9,10 @@ from sqlalchemy import Select, and_, bindparam, exists, select
 
 from gridstore.access.model import ANONYMOUS, Identity
 from gridstore.catalog.transaction import Reader
-from repo.objects import harvest_details, harvest_sets, lookup
-from repo.objects.harvest_model import Detail, Listed, Place, Selection
-from repo.objects.harvest_sets import is_known_to, is_open_to, is_set_for
+from repo.harvest import details, sets
+from repo.harvest.model import Detail, Listed, Place, Selection
+from repo.harvest.sets import is_known_to, is_open_to, is_set_for
+from repo.objects import lookup
 from repo.tables import collection_members, objects
 
 OBJECTS = select(*objects.c["id", "pid", "label", "created", "changed"]).select_from(
@@ -51,7 +52,7 @@ def _queries(
     """For the rest of the objects that share a time, and for those that are later."""
     query: Select[Any] = (
         OBJECTS.outerjoin(_first, and_(_first.c.object_id == objects.c.id, _first.c.position == 0))
-        .add_columns(harvest_details.weight(detail, selection.dsid), is_open_to(who))
+        .add_columns(details.weight(detail, selection.dsid), is_open_to(who))
         .add_columns(is_set_for(who), _first.c.collection, _HAS_SECOND)
         .where(is_known_to(who))
         .order_by(objects.c.changed, objects.c.id)
@@ -62,10 +63,10 @@ def _queries(
     if selection.until is not None:
         query = query.where(objects.c.changed <= selection.until)
     if selection.dsid is not None:
-        query = query.where(harvest_details.has_record_in(who, selection.dsid))
+        query = query.where(details.has_record_in(who, selection.dsid))
     if selection.within is not None:
         top = OBJECTS.where(objects.c.pid == selection.within, is_known_to(who))
-        query = query.where(exists(top.correlate(None)), harvest_sets.is_within(selection.within))
+        query = query.where(exists(top.correlate(None)), sets.is_within(selection.within))
     return (
         query.where(objects.c.changed == bindparam("changed"), objects.c.id > bindparam("id")),
         query.where(objects.c.changed > bindparam("changed")),

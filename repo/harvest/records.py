@@ -11,11 +11,12 @@ from gridstore.catalog.transaction import Reader, Row
 from gridstore.resources.storage import Storage
 from gridstore.tree import lookup as tree_lookup
 from repo import identifiers
-from repo.objects import harvest_rows, lookup
-from repo.objects.harvest_details import Details
-from repo.objects.harvest_model import Collection, Detail, Listed, Place, Record, Selection
-from repo.objects.harvest_rows import OBJECTS
-from repo.objects.harvest_sets import Hierarchy, is_known_to, is_open_to, is_set_for
+from repo.harvest import record_rows
+from repo.harvest.details import Details
+from repo.harvest.model import Collection, Detail, Listed, Place, Record, Selection
+from repo.harvest.record_rows import OBJECTS
+from repo.harvest.sets import Hierarchy, is_known_to, is_open_to, is_set_for
+from repo.objects import lookup
 from repo.policy.guard import Guard
 from repo.tables import objects
 
@@ -92,7 +93,7 @@ class Harvest:
         batch: int,
     ) -> Iterator[Record]:
         hierarchy, details = Hierarchy(db, who, self.guard), self._details(db, who)
-        for rows in harvest_rows.batches(db, who, selection, detail, after, batch):
+        for rows in record_rows.batches(db, who, selection, detail, after, batch):
             deleted = self._deleted(db, who, rows)
             named = hierarchy.named_by(rows, deleted)
             if selection.within is not None and self.guard.narrows(db):

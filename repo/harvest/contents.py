@@ -14,10 +14,11 @@ from gridstore.access.model import Identity
 from gridstore.catalog.transaction import KEYS, Reader, Row
 from gridstore.tables import contents, versions
 from repo import identifiers, namespaces
+from repo.harvest import sets, trail
+from repo.harvest.model import Contents, File, Member
 from repo.metadata import triples
 from repo.metadata.triples import Triple
-from repo.objects import harvest_sets, harvest_trail, linked_files, lookup
-from repo.objects.harvest_model import Contents, File, Member
+from repo.objects import linked_files, lookup
 from repo.objects.lookup import counterparts, folders
 from repo.policy.guard import Guard
 from repo.tables import collection_members, datastream_versions, datastreams, objects
@@ -71,8 +72,8 @@ class ContentsReader:
     def __init__(self, db: Reader, who: Identity, guard: Guard) -> None:
         self._db, self._who, self._guard = db, who, guard
         self._is_policed = guard.narrows(db)
-        self._files = _FILES.where(harvest_trail.is_content_for(who))
-        self._members = _MEMBERS.where(harvest_sets.is_open_to(who), harvest_sets.is_known_to(who))
+        self._files = _FILES.where(trail.is_content_for(who))
+        self._members = _MEMBERS.where(sets.is_open_to(who), sets.is_known_to(who))
 
     def of(self, object_ids: Sequence[int]) -> dict[int, Contents]:
         """For objects that the caller may read."""

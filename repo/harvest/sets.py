@@ -14,9 +14,9 @@ from gridstore.access import acls
 from gridstore.access.model import Identity
 from gridstore.catalog.transaction import KEYS, Reader
 from repo import identifiers
+from repo.harvest.model import Lineage, Listed
+from repo.harvest.trail import IS_LIVE
 from repo.objects import lookup
-from repo.objects.harvest_model import Lineage, Listed
-from repo.objects.harvest_trail import IS_LIVE
 from repo.objects.lookup import counterparts
 from repo.objects.model import SYSTEM_PREFIX
 from repo.policy.guard import Guard

@@ -1,0 +1,1 @@
+"""Objects as harvesters get them: in the order in which they changed, with their sets."""
