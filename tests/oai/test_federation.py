@@ -268,5 +268,5 @@ def test_another_fonds_is_a_target_and_shows_only_what_is_public(make_site, fond
         client.write("/fonds/items/open.txt", b"iron gall ink", public=True)
         client.write("/fonds/items/closed.txt", b"iron gall ink")
         client.wait()
-        site = make_site(federation_targets=(Target("other", "sru", f"{other.url}/sru"),))
+        site = make_site("own", federation_targets=(Target("other", "sru", f"{other.url}/sru"),))
         assert places(site.admin.search_all('"iron gall"', seconds=60)) == [("open.txt", ["other"])]
