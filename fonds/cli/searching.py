@@ -11,7 +11,7 @@ from gridstore.paths import printable
 _FACETS = ("collection", "type", "creator", "subject", "year")
 
 
-@click.command()
+@click.command(context_settings={"ignore_unknown_options": True})  # so that -word excludes
 @click.argument("words", metavar="QUERY", nargs=-1, required=True)
 @click.option(
     "--sort",
@@ -48,6 +48,8 @@ def search(
     All words must occur. QUERY may hold "phrases", prefix*, field:word, date:1900..1910, AND,
     OR, NOT and brackets. A lone * finds everything.
     """
+    if mistyped := [word for word in words if word.startswith("--")]:
+        raise click.NoSuchOption(mistyped[0])
     results = client.search(
         " ".join(words),
         filters=filters,

@@ -123,7 +123,8 @@ def _require_utf8(environ: WSGIEnvironment) -> None:
     """Werkzeug would put U+FFFD in place of a bad byte, and so store under another name."""
     try:
         environ["PATH_INFO"].encode("latin-1").decode()
-        if query := environ.get("QUERY_STRING"):
+        # OAI-PMH has errors of its own for that, and stores nothing.
+        if (query := environ.get("QUERY_STRING")) and environ["PATH_INFO"] != "/oai":
             unquote_to_bytes(query.encode("latin-1")).decode()
     except UnicodeError as error:
         raise InvalidInput("the URL is not valid UTF-8") from error

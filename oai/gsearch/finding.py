@@ -125,7 +125,9 @@ class Finding:
             yield from self._pages(AllOf((query, _one_of(some))), None)
 
     def _pages(self, query: Query, most: int | None) -> Iterator[Hit]:
-        request = Request(query, limit=min(_HITS_AT_ONCE, self.depth), wants_snippets=False)
+        request = Request(
+            query, limit=min(_HITS_AT_ONCE, self.depth), wants_snippets=False, wants_withdrawn=True
+        )
         read = 0
         while True:
             if time.monotonic() > self._deadline:
@@ -147,7 +149,7 @@ class Finding:
         leaves = planning.leaves(wanted.query)
         words = tuple(leaf for leaf, is_wanted in leaves if is_wanted and isinstance(leaf, Words))
         query = AllOf((AnyOf(words), _one_of([subject.pid or ""])))
-        hits = self.searching.search(self.who, Request(query, limit=1)).hits
+        hits = self.searching.search(self.who, Request(query, limit=1, wants_withdrawn=True)).hits
         return hits[0].snippet if hits else Snippet()
 
 

@@ -70,6 +70,8 @@ class Edits:
         self._updates[True, tuple(columns)].append({"object_id": object_id, **columns})
         self.touch(object_id)
         self._relisted.add(object_id)
+        if "state" in columns:
+            self.note_access_change(object_id)
 
     def revive(self, new: DigitalObject) -> None:
         """Put a new object in the row that a purged one has left."""

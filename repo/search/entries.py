@@ -1,6 +1,7 @@
 """A subject as an entry of the index."""
 
 import hashlib
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
@@ -14,6 +15,14 @@ from repo.text.extraction import Extracted
 # Raise it when entries or the engines' fields change, and every site indexes afresh.
 FORMAT = 1
 OPENING_CHARACTERS = 20_000
+WITHDRAWN = "withdrawn"
+
+# O'Brien is also found as obrien, U.S.A. as usa, and an ISBN without its hyphens.
+_RESPELLED = ("title", "creator", "contributor", "identifier", "metadata")
+_JOINT = re.compile(r"['\u2019-](?<=\w.)(?=\w)|\.(?<=\b[a-z]\.)(?=[a-z]\b)")
+# AnnualReport2019 is also found as its words.
+_DIGITS_AFTER = re.compile(r"(?<=[A-Za-z]{2})(?=[0-9])")
+_HUMP = re.compile(rf"(?<=[a-z])(?=[A-Z][a-z])|{_DIGITS_AFTER.pattern}")
 
 _LONGEST_VALUE = 500
 _SORTED_BYTES = 64
@@ -33,11 +42,19 @@ def entry(subject: Subject, stamped: Stamp, readers: Sequence[int], text: Extrac
         fields[field].append(fold(value))
         keys.append(key(field, value))
     fields["avu"] = [fold(each) for each in subject.avus]
-    fields["metadata"] = [fold(each) for each in metadata(subject)]
+    described = [fold(value) for element, value in subject.dublin_core if element != "title"]
+    fields["metadata"] = described + fields["avu"]
+    for field in _RESPELLED:
+        fields[field] += _respellings(fields[field])
+    if (apart := _HUMP.sub(" ", subject.name)) != subject.name:
+        for field in ("title", "name"):
+            fields[field] += [fold(apart), fold(_DIGITS_AFTER.sub(" ", subject.name))]
     fields["text"] = [fold(text.text)]
     for field in ("pid", "dsid", "path", "kind", "state", "owner"):
         if value := getattr(subject, field):
             keys.append(key(field, value))
+    if subject.is_withdrawn:
+        keys.append(WITHDRAWN)
     dates = fields[DATES] = _dates(subject)
     for facet, values in facet_values(subject, dates).items():
         fields[FACETED[facet]] = values
@@ -57,12 +74,6 @@ def key(field: str, value: str) -> str:
     return f"{field}:{compared}"
 
 
-def metadata(subject: Subject) -> list[str]:
-    """What a search finds apart from titles and text."""
-    described = [value for element, value in subject.dublin_core if element != "title"]
-    return [*described, *subject.avus]
-
-
 def facet_values(subject: Subject, dates: Sequence[str] | None = None) -> dict[str, list[str]]:
     found: dict[str, dict[str, None]] = defaultdict(dict)
     for each in subject.collections:
@@ -77,6 +88,10 @@ def facet_values(subject: Subject, dates: Sequence[str] | None = None) -> dict[s
 
 def facet_value(value: str) -> str:
     return " ".join(paths.key(value).split())[:_LONGEST_VALUE]
+
+
+def _respellings(folded: Sequence[str]) -> list[str]:
+    return [joined for each in folded if (joined := _JOINT.sub("", each)) != each]
 
 
 def _values(subject: Subject) -> Iterable[tuple[str, str]]:

@@ -92,6 +92,7 @@ class Request:
     limit: int = 20
     facet_limit: int = 10
     wants_snippets: bool = True
+    wants_withdrawn: bool = False
 
 
 class Subject(NamedTuple):
@@ -120,6 +121,8 @@ class Subject(NamedTuple):
     media_type: str = ""
     content_id: int | None = None
     inline: bytes | None = None
+    # Whether it, or the object that holds it, is inactive or deleted.
+    is_withdrawn: bool = False
 
     @property
     def is_object(self) -> bool:

@@ -30,6 +30,7 @@ _SPELLINGS = [
         _YEAR,
     )
 ]
+_DECADE = re.compile(r"\b(\d{3})[-?ux](?!\w)")
 _TIME = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d(:\d\d)?(:\d\d)?([.,]\d+)?(Z|[+-][\d:]+)?", re.I)
 
 
@@ -40,6 +41,7 @@ def of_time(milliseconds: int) -> str:
 
 def of_description(text: str) -> str | None:
     """The start of the first date that a cataloguer's text names, such as "[ca. 1905?]"."""
+    text = _DECADE.sub(r"\g<1>0", text)
     for spelling in _SPELLINGS:
         found = spelling.search(text)
         if found and not re.search(r"\d{4}", text[: found.start()]) and (digits := _digits(found)):
@@ -50,6 +52,7 @@ def of_description(text: str) -> str | None:
 def of_bound(text: str) -> str:
     """As many digits as the text gives, which thus begin every time within its period."""
     text = text.strip()
+    text = text.zfill(4) if text.isdigit() else text
     with suppress(ValueError, OverflowError):
         if found := _TIME.fullmatch(text):
             width = 10 + sum(n for n, part in zip((2, 2, 3), found.groups(), strict=False) if part)

@@ -1,5 +1,6 @@
 """A query as the clauses that an engine runs. This is where ranking is decided."""
 
+import re
 from collections.abc import Iterator
 
 from gridstore import paths
@@ -15,13 +16,21 @@ DEEPEST = 30
 # More than a word can score in a text, so that a title always ranks above.
 _TITLE_BONUS = 100
 _METADATA_WEIGHT = 2
+# Such as e-mail or an ISBN, which others write without the marks.
+_ONE_WORD = re.compile(r"[^\W_]+(?:['\u2019-][^\W_]+)+")
 _TIMES = {"date": engine.DATES, "created": "by_created", "modified": "by_modified"}
 
 
-def plan(query: Query) -> Clause:
-    if sum(1 for _ in leaves(query)) > MOST_TERMS:
+def plan(query: Query, *, wants_withdrawn: bool = False) -> Clause:
+    """What is inactive or deleted is left out, unless it is wanted or the query tests the state."""
+    asked = [leaf for leaf, _ in leaves(query)]
+    if len(asked) > MOST_TERMS:
         raise TooLarge(f"the query has more than {MOST_TERMS} terms")
-    return _clause(query)
+    if wants_withdrawn or any(
+        isinstance(leaf, Exactly) and leaf.field == "state" for leaf in asked
+    ):
+        return _clause(query)
+    return Every((_clause(query),), (Term(engine.KEYS, entries.WITHDRAWN),))
 
 
 def leaves(query: Query, is_wanted: bool = True, depth: int = 0) -> Iterator[tuple[Query, bool]]:
@@ -94,6 +103,13 @@ def _words(query: Words) -> Clause:
     words = tuple(folding.split(folding.fold(_clean(query.text))))
     if not words:
         return Either()
+    if len(words) > 1 and _ONE_WORD.fullmatch(query.text):
+        joined = Words("".join(words), query.field, query.is_prefix)
+        return Either((_phrase(query, words), _phrase(joined, (joined.text,))))
+    return _phrase(query, words)
+
+
+def _phrase(query: Words, words: tuple[str, ...]) -> Clause:
     if query.field != model.ANYWHERE:
         return Phrase(query.field, words, query.is_prefix)
     title, metadata, text = (

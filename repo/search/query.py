@@ -13,14 +13,15 @@ LONGEST_QUERY = 1000
 
 _FIELDS = {name: name for name in (*model.WORD_FIELDS, *model.KEY_FIELDS, *model.TIME_FIELDS)}
 _FIELDS |= {"author": "creator", "year": "date"}
+_FIELDS |= dict.fromkeys(("doi", "hdl", "isbn", "issn"), "identifier")
 _OPERATORS = {"AND": "AND", "&&": "AND", "OR": "OR", "||": "OR", "NOT": "NOT"}
 _TOKEN = re.compile(
-    r"""(?P<sign>[-+!](?=[\w"“„(]))?
-    (?:(?P<field>(?:dc:)?[^\W\d][\w.]*):(?=\S))?
-    (?: ["“„](?P<phrase>(?:\\.|[^"“”\\])*)["”“](?P<star>\*)?
+    r"""(?P<sign>[-+!](?=[\w"“„«(]))?
+    (?:(?P<field>(?:dc:)?[^\W\d][\w.]*):(?P<gap>\s+(?!AND\b|OR\b|NOT\b|\w+:|\)))?)?
+    (?: ["“„«](?P<phrase>(?:\\.|[^"“”»\\])*)["”“»](?P<star>\*)?
       | (?P<range>[\[{]\s*\S+\s+TO\s+[^\s\]}]+\s*[\]}])
       | (?P<bracket>[()])
-      | (?P<word>(?:\\.|[^\s"()])+) )""",
+      | "?(?P<word>(?:\\.|[^\s"()])+) )""",
     re.VERBOSE,
 )
 _RANGE = re.compile(r'([\[{])\s*"?(\S+?)"?\s+TO\s+"?(\S+?)"?\s*([\]}])')
@@ -72,13 +73,17 @@ class _Parser:
             re.sub(r"^dc[.:]", "", name.lower())
         )
         if name and not known and token["word"]:
-            return _loose(f"{name}:{token['word']}", field)
+            return _loose(f"{name}:{token['gap'] or ''}{token['word']}", field)
         found = _loose(name, field) if name and not known else []
         if token["bracket"]:
             inner = self.group(known or field) if token.start() in self._paired else None
             return [*found, inner] if inner else found
         with suppress(InvalidInput):
-            return found + _leaves(token, known or field)
+            found += _leaves(token, known or field)
+            if not (known and token["gap"] and found):
+                return found
+            # With a space, as in "Subject: a history", it may be no field after all.
+            return [AnyOf((_joined(found), _joined(_loose(token.group(), field))))]
         return _loose(token.group().replace(" TO ", " "), model.ANYWHERE)
 
 
@@ -97,6 +102,8 @@ def _leaves(token: re.Match[str], field: str) -> list[Query]:
         return [Exactly(field, text.removesuffix("*") if is_prefix else text, is_prefix)]
     if is_quoted:
         return [Words(text, field, is_prefix)] if _has_words(text) else []
+    if field == model.ANYWHERE and re.fullmatch(r"(/[^/]+){2,}", text):
+        return [AnyOf((Exactly("path", text), _joined(_loose(text, field))))]
     return _loose(text, field)
 
 
@@ -107,6 +114,10 @@ def _period(field: str, text: str) -> Between:
     elif found := _COMPARISON.fullmatch(text):
         first, last = (found[3], "") if found[1] == ">" else ("", found[3])
         inclusion = (bool(found[2]), bool(found[2]))
+    elif found := re.fullmatch(r"(\d{4})[-\u2013/](\d{4})", text):
+        first, last, inclusion = found[1], found[2], (True, True)
+    elif found := re.fullmatch(r"(\d{1,3})\*", text):
+        first, last, inclusion = found[1].ljust(4, "0"), found[1].ljust(4, "9"), (True, True)
     else:
         first, dots, last = text.partition("..")
         last, inclusion = last if dots else first, (True, True)

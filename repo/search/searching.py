@@ -19,6 +19,7 @@ from repo.search.scanning import Scanner
 from repo.search.sight import MOST_CHECKED, Sight
 
 _MOST_FACET_VALUES = 1000
+_BETWEEN_VALUES = " · "
 
 
 class _Found(NamedTuple):
@@ -63,7 +64,8 @@ class Searching:
     def _search(self, sight: Sight, request: Request) -> Results:
         self._validate(request)
         cursor = cursors.parse(request.cursor, request.order) if request.cursor else None
-        limit, clause = request.limit, planning.plan(request.query)
+        clause = planning.plan(request.query, wants_withdrawn=request.wants_withdrawn)
+        limit = request.limit
         cleared = sight.cleared(clause)
         sorted_by, is_downward = planning.sorting(request.order)
         ask = Ask(cleared or clause, sight.readers, sorted_by, is_downward, request.offset)
@@ -139,11 +141,21 @@ class Searching:
                     passage = highlighter.passage(whole.opening + whole.rest)
             found[each] = (
                 passage
-                or highlighter.passage("\n".join(entries.metadata(subject)))
+                or highlighter.passage(_metadata(subject))
                 or snippets.opening(opening or _description(subject))
             )
         return found
 
 
+def _metadata(subject: Subject) -> str:
+    """An AVU that counts as DC is shown once."""
+    avus = "\n".join(subject.avus)
+    described = [v for element, v in subject.dublin_core if element != "title" and v not in avus]
+    return _BETWEEN_VALUES.join([*described, *subject.avus])
+
+
 def _description(subject: Subject) -> str:
-    return next((value for element, value in subject.dublin_core if element == "description"), "")
+    shown = ("creator", "date", "description")
+    return _BETWEEN_VALUES.join(
+        v for each in shown for name, v in subject.dublin_core if name == each
+    )

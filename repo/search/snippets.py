@@ -26,6 +26,7 @@ class Highlighter:
         wanted.sort(key=lambda each: -len(each.text))  # the longest is the most telling
         self._anchors = [_pattern([each]) for each in wanted[:_ANCHORS_TRIED]]
         self._all = _pattern(wanted)
+        self._anchors += [self._all] if len(wanted) > _ANCHORS_TRIED else []
         self.looks_in_text = any(each.field in ("any", "text") for each in wanted)
 
     def passage(self, text: str) -> Snippet | None:

@@ -24,7 +24,7 @@ from repo.metadata import dublin_core, triples
 from repo.metadata.triples import Triple
 from repo.objects import lookup
 from repo.objects.edits import is_indexed
-from repo.objects.model import PRESENT, SYSTEM_PREFIX, DigitalObject
+from repo.objects.model import ACTIVE, PRESENT, SYSTEM_PREFIX, DigitalObject
 from repo.search.model import Subject
 from repo.tables import datastream_versions, datastreams, objects
 
@@ -163,6 +163,7 @@ def _as_object(subject: Subject, obj: DigitalObject, record: Sequence[Triple]) -
         label=obj.label,
         state=obj.state,
         owner=obj.owner,
+        is_withdrawn=obj.state != ACTIVE,
     )
 
 
@@ -184,6 +185,7 @@ def _datastreams(db: Reader, ids: Sequence[int]) -> Iterator[Subject]:
                 media_type=row.media_type,
                 content_id=row.content_id,
                 inline=row.xml,
+                is_withdrawn=obj.state != ACTIVE or row.state != ACTIVE,
             )
 
 

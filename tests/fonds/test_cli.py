@@ -128,7 +128,7 @@ def test_completion_offers_commands_and_paths(fonds):
         return Command(fonds.home, **words)().stdout.split()
 
     assert "complete -o nosort" in fonds("completion", "bash").stdout
-    assert complete("fonds sea") == ["plain,search"]
+    assert complete("fonds sea") == ["plain,search", "plain,search-all"]
     fonds("ls")
     assert complete("fonds ls /fonds/it") == ["plain,/fonds/items"]
 

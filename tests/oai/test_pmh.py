@@ -175,3 +175,8 @@ def test_gzip(lite, accepted, encoding):
     assert (reply.content_encoding, reply.headers["Vary"]) == (encoding, "Accept-Encoding")
     answer = valid(gzip.decompress(reply.data) if encoding else reply.data, "OAI-PMH")
     assert texts(answer, "compression") == ["gzip"]
+
+
+def test_an_argument_that_is_not_utf8_gets_an_error_of_the_protocol(lite):
+    reply = lite.web.get("/oai?verb=ListRecords&metadataPrefix=%ff")
+    assert valid(reply.data, "OAI-PMH").find("{*}error").get("code") == "badArgument"

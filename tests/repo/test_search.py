@@ -123,3 +123,26 @@ def test_a_lagging_index_reveals_nothing_not_even_a_count(site):
         results = site.web.get("/api/v1/search?q=sensitive&limit=1").json
         assert (results["total"], [hit["title"] for hit in results["hits"]]) == (1, ["0.txt"])
         site.admin.wait()
+
+
+def test_names_and_identifiers_are_found_as_people_type_them(searched):
+    path = f"{ITEMS}/AnnualReport2019.txt"
+    searched.admin.write(path, b"send an email")
+    described = {"creator": "O'Brien", "identifier": "978-0-14-044793-3", "coverage": "U.S.A."}
+    searched.admin.change_avus(path, add=[Avu(*each) for each in described.items()])
+    queries = ["annual report", "AnnualReport", "report 2019", "obrien", "o'brien", "usa", "e-mail"]
+    queries += ["9780140447933", "isbn:9780140447933", "978-0140447933"]
+    assert [query for query in queries if found(searched.admin, query) != [path]] == []
+    [hit] = searched.admin.search("elephants OR crocodiles OR butterflies OR send").hits
+    assert hit.highlights == ((0, 4),)
+
+
+def test_what_is_inactive_or_deleted_is_found_only_on_request(searched):
+    for pid in ("t:1", "t:2"):
+        searched.fedora("POST", f"objects/{pid}", 201, label="deed")
+        searched.fedora("POST", f"objects/{pid}/datastreams/X", 201, data="<p>deed</p>")
+    searched.admin.wait()
+    searched.fedora("PUT", "objects/t:1", state="D")
+    searched.fedora("PUT", "objects/t:2/datastreams/X", dsState="I")
+    assert found(searched.admin, "deed") == ["t:2"]
+    assert (found(searched.admin, "deed state:*"), searched.findings()) == (["t:1", "t:2"], [])

@@ -78,6 +78,14 @@ def letters(results):
         ("图书", "d"),
         ("书图", ""),
         ("*:*", "abcd"),
+        ("creator: boyle", "bc"),
+        ("date: 1905", "b"),
+        ("Subject: inks", "ad"),
+        ('creator:"boyle', "bc"),
+        ("«oak galls»", "a"),
+        ("date:1900-1910", "bc"),
+        ("year:19*", "bc"),
+        (f"{SHELF}/b.txt", "b"),
         # None of this is syntax.
         ('oak "galls', "ac"),
         ("oak) (galls", "ac"),
@@ -188,6 +196,7 @@ def test_a_wrong_option_is_named(shelf, options, cause):
         ("1905/1910-05-01", "19050101"),
         ("1905-1910", "19050101"),
         ("1905-02-30", "19050201"),
+        ("[190-?]", "19000101"),
         ("undated", ""),
     ],
 )
