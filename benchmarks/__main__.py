@@ -13,6 +13,7 @@ from benchmarks import (
     large_files,
     mapped,
     members,
+    preservation,
     rest_reads,
     searches,
     small_files,
@@ -33,6 +34,10 @@ BENCHMARKS = {
     "members": members.run,
     "search": searches.run,
     "text": searches.large_text,
+    "verify": preservation.verify,
+    "replicas": preservation.two_replicas,
+    "rebuild": preservation.rebuild,
+    "background": preservation.background,
 }
 
 

@@ -6,7 +6,7 @@ from functools import partial
 
 from sqlalchemy import select
 
-from callbacks import mappings
+from callbacks import mappings, registration
 from callbacks.callback import Callback
 from callbacks.drift import Drift
 from callbacks.forward import LocalForward
@@ -16,7 +16,7 @@ from callbacks.packages import reports
 from callbacks.packages.examining import Examining
 from callbacks.packages.grid_files import forget_unused_digests
 from callbacks.packages.holes import Holes
-from callbacks.packages.model import Names
+from callbacks.packages.model import EXAMINE_JOB, Names
 from callbacks.packages.noticing import Noticing
 from callbacks.packages.recording import Recording
 from callbacks.packages.unpacking import Unpacking
@@ -30,7 +30,7 @@ from callbacks.remote.repository import RemoteRepository
 from callbacks.remote.sending import Sending
 from callbacks.remote.stand_ins import StandIns
 from callbacks.roles import Roles, name_pattern
-from callbacks.tables import reported_nodes, stand_ins
+from callbacks.tables import packages, registrations, reported_nodes, stand_ins
 from gridstore.access.model import SYSTEM_ID, Identity
 from gridstore.bulk.archives import Archives
 from gridstore.catalog.transaction import Reader, Transaction
@@ -38,6 +38,7 @@ from gridstore.errors import Conflict, InvalidInput
 from gridstore.fetching import FetchGuard
 from gridstore.findings import Observation
 from gridstore.grid import Grid
+from gridstore.jobs import outbox
 from gridstore.jobs.leases import Leases
 from gridstore.jobs.worker import Chore, Handler, Worker
 from gridstore.tree.events import Change, Event
@@ -124,6 +125,18 @@ class Coupling:
     def check(self, mender: Identity | None) -> Iterator[Observation]:
         """Of two servers, the grid compares: it knows what should be."""
         return self._local.strays(mender) if self.receiving else self._drift.check(mender)
+
+    def take_up_all(self) -> None:
+        """For a catalog that has lost its jobs. What else they left undone, a repair finds."""
+        catalog = self._grid.catalog
+        for kind, column in (
+            (EXAMINE_JOB, packages.c.node_id),
+            (registration.JOB, registrations.c.id),
+        ):
+            for page in catalog.scan(select(column), column):
+                catalog.write(
+                    partial(outbox.enqueue, kind=kind, subject_ids=[row[0] for row in page])
+                )
 
     def _add_packages(self, port: RepositoryPort) -> None:
         grid, options, roles = self._grid, self._options, self._roles

@@ -56,7 +56,7 @@ class LocalForward:
 
         with self.catalog.read() as db:
             path = writable(db).path
-        with self.grid.storage.staging() as stage:
+        with self.grid.storage.staging(who) as stage:
             staged = None if content is None else stage.add(path, content)
 
             def commit(tx: Transaction) -> None:

@@ -50,6 +50,11 @@ class Home:
     def login_file(self) -> Path:
         return self.path / "login.json"
 
+    @property
+    def recovery_file(self) -> Path:
+        """It is there while a rebuild or a restore is unfinished."""
+        return self.path / "unfinished"
+
     def create(self) -> None:
         """Closed to other accounts: whoever can read a home is its administrator."""
         try:

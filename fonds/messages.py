@@ -2,7 +2,7 @@
 
 from typing import Annotated, Generic, Literal, TypeVar
 
-from msgspec import Meta, Struct
+from msgspec import Meta, Struct, field
 
 from fonds.values import AccessLevel, Avu, Entry, Mapping, Transfer
 
@@ -180,3 +180,37 @@ class NewGroup(Request, frozen=True):
 class NewToken(Request, frozen=True):
     label: str
     lifetime_seconds: Number | None = None
+
+
+ResourceStatus = Literal["up", "down", "read-only", "draining"]
+
+
+class NewResource(Request, frozen=True):
+    name: str
+    type: str
+    location: str = ""
+    options: dict[str, str] = field(default_factory=dict)
+
+
+class ResourceChange(Request, frozen=True):
+    status: ResourceStatus | None = None
+    location: str = ""
+    options: dict[str, str] = field(default_factory=dict)
+    blank: bool = False
+
+
+class RuleChange(Request, frozen=True):
+    path: str
+    resource: str | None = None
+    copies: Annotated[int, Meta(ge=0, le=99)] | None = None
+
+
+class Replication(Request, frozen=True):
+    path: str
+    source: str | None = None
+    to: str | None = None
+
+
+class Quota(Request, frozen=True):
+    subject: str
+    size: LargeNumber | None

@@ -43,6 +43,13 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     vault_layout: Literal["graft", "random"] = "graft"
     sweep_after_hours: Annotated[float, Meta(ge=1)] = 24
 
+    trash_days: Annotated[float, Meta(ge=0)] = 0
+    fixity_days: Annotated[float, Meta(ge=0)] = 90
+    fixity_minutes: Amount = 15
+    fixity_bytes_per_second: Count = 50_000_000
+    b2safe_dates: bool = False
+    smtp_url: Annotated[str, Meta(pattern=r"^smtps?://([^@/]+@)?[^@/:]+(:\d{1,5})?/?\Z")] = ""
+
     version_folder: FileName = "_version_"
     version_mark: Annotated[str, Meta(pattern=r"^[^/\x00-\x1f]*[^/\x00-\x1f0-9]\Z")] = "._v"
     in_place_folders: tuple[str, ...] = ()
@@ -161,12 +168,12 @@ def load(home: Home) -> Settings:
 
 def _read_file(home: Home) -> dict[str, Any]:
     try:
-        return {name.lower(): value for name, value in tomllib.loads(_read_text(home)).items()}
+        return {name.lower(): value for name, value in tomllib.loads(read_text(home)).items()}
     except tomllib.TOMLDecodeError as error:
         raise InvalidInput(f"{home.settings_file} is not valid TOML: {error}") from error
 
 
-def _read_text(home: Home) -> str:
+def read_text(home: Home) -> str:
     try:
         data = home.settings_file.read_bytes()
         # Windows editors add a byte-order mark, and some of them write UTF-16.
@@ -184,7 +191,7 @@ def add(home: Home, wanted: dict[str, object]) -> list[str]:
     new = {name: value for name, value in wanted.items() if name not in _read_file(home)}
     if new:
         # Below a table's heading, such as that of a federation target, they would belong to it.
-        plain, *tables = re.split(r"(?m)^(?=[ \t]*\[\[?[\w .]+\])", _read_text(home), maxsplit=1)
+        plain, *tables = re.split(r"(?m)^(?=[ \t]*\[\[?[\w .]+\])", read_text(home), maxsplit=1)
         lines = [
             plain.rstrip(),
             *(as_line(*each) for each in new.items()),

@@ -1,5 +1,6 @@
 """One site: every service, wired together. Nothing is global, so a process can hold several."""
 
+import logging
 import secrets
 from collections.abc import Iterator
 from itertools import chain
@@ -19,17 +20,18 @@ from gridstore.bulk.services import Bulk, BulkOptions
 from gridstore.catalog.database import Catalog
 from gridstore.catalog.transaction import Transaction
 from gridstore.dav.services import Dav, DavOptions
-from gridstore.errors import SignInRequired
+from gridstore.errors import Conflict, FondsError, SignInRequired
 from gridstore.fetching import FetchGuard
 from gridstore.findings import Observation
 from gridstore.grid import Grid, GridOptions
-from gridstore.jobs.leases import Leases
 from gridstore.jobs.worker import Worker
 from gridstore.paths import PathLimits
+from gridstore.replicas.services import ReplicaOptions
 from gridstore.resources.durability import write_private_file
 from oai.federation.services import Federation, FederationOptions
 from repo import namespaces
 from repo.formats.reading import DraftReader
+from repo.objects import incidents
 from repo.repository import Description, Repository, RepositoryOptions
 from repo.search.engines.embedded import EmbeddedEngine
 from repo.search.engines.model import Engine
@@ -48,14 +50,17 @@ FIRST_USER = "admin"
 
 
 class Site:
-    def __init__(self, home: Home, settings: Settings) -> None:
+    def __init__(self, home: Home, settings: Settings, *, is_recovering: bool = False) -> None:
         home.create()
+        if home.recovery_file.exists() and not is_recovering:
+            command = home.recovery_file.read_text().split()[0]
+            raise Conflict(f"'fonds admin {command}' has not finished in {home.path}: run it again")
         self.home = home
         self.settings = settings
         self.about = Description(
             settings.repository_name, settings.admin_email, settings.oai_namespace
         )
-        self.catalog = Catalog(settings.database_url or f"sqlite:///{home.catalog_file}", SCHEMAS)
+        self.catalog = Catalog(catalog_url(home, settings), SCHEMAS)
         try:
             self._assemble()
             self._prepare()
@@ -72,6 +77,15 @@ class Site:
     def close(self) -> None:
         self.catalog.close()
 
+    def close_for_now(self) -> None:
+        """For when no worker stays behind to bring the journal up to date."""
+        try:
+            self.grid.journal.catch_up()
+        except FondsError as error:
+            logging.getLogger(__name__).warning("%s", error)
+        finally:
+            self.close()
+
     def check(
         self, who: Identity, *, read_bytes: bool = True, repair: bool = False
     ) -> Iterator[Observation]:
@@ -81,7 +95,8 @@ class Site:
         """
         who.require_admin("check the site")
         return chain(
-            self.grid.vaults.check(read_bytes=read_bytes),
+            self.grid.replicas.inspection.check(read_bytes=read_bytes),
+            self.grid.journal.check(mend=repair),
             self.coupling.check(who if repair else None),
             self.repository.stored_foxml.check(mend=repair),
             self.repository.indexing.check(mend=repair),
@@ -106,10 +121,11 @@ class Site:
             self.catalog, repository.searching, _federation_options(settings)
         )
         grid.events.subscribers.append(repository.indexing.on_grid_event)
+        grid.replicas.incidents.subscribers.append(incidents.add_to_audit_trails)
         handlers = [*coupling.job_handlers, *repository.job_handlers, *grid.job_handlers]
         chores = [*grid.chores, *self.dav.chores, *self.bulk.chores, *coupling.chores]
         chores += self.federation.chores
-        self.worker = Worker(grid.outbox, Leases(self.catalog), handlers, chores)
+        self.worker = Worker(grid.outbox, grid.leases, handlers, chores)
 
     def _prepare(self) -> None:
         with self.catalog.read() as db:
@@ -149,13 +165,26 @@ class Site:
         self.home.password_file.unlink(missing_ok=True)
 
 
+def catalog_url(home: Home, settings: Settings) -> str:
+    return settings.database_url or f"sqlite:///{home.catalog_file}"
+
+
 def _grid_options(home: Home, settings: Settings) -> GridOptions:
     return GridOptions(
         home=home.path,
         zone=settings.zone,
         default_resource=settings.default_resource,
         vault_layout=settings.vault_layout,
-        sweep_after_seconds=settings.sweep_after_hours * 3600,
+        replicas=ReplicaOptions(
+            settings.sweep_after_hours * 3600,
+            settings.fixity_days,
+            settings.fixity_minutes * 60,
+            settings.fixity_bytes_per_second,
+            settings.b2safe_dates,
+            settings.smtp_url,
+            settings.admin_email,
+        ),
+        trash_days=settings.trash_days,
         limits=PathLimits(
             settings.max_name_characters,
             settings.max_path_bytes,

@@ -41,13 +41,44 @@ class Version:
 class Replica:
     resource: str
     path: str
+    # "good" or "bad", as of its last check or its making.
     status: str
+    checked: datetime
 
 
 @dataclass(frozen=True)
 class Resource:
+    """`status` is what an operator has set, and `outage` says why it cannot be reached now."""
+
     name: str
-    location: str
+    type: str
+    location: str | None
+    options: dict[str, str]
+    parent: str | None
+    role: str | None
+    status: str
+    outage: str | None
+    room: int | None
+    bad_replicas: int
+    replicas: int | None
+    size: int | None
+
+
+@dataclass(frozen=True)
+class StorageRule:
+    path: str
+    resource: str | None
+    copies: int | None
+
+
+@dataclass(frozen=True)
+class Usage:
+    """Of a user, a group or a collection."""
+
+    subject: str
+    versions: int
+    size: int
+    quota: int | None
 
 
 @dataclass(frozen=True)

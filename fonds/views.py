@@ -94,7 +94,10 @@ class Views:
                 )
                 for v in details.versions
             ),
-            replicas=tuple(values.Replica(**vars(replica)) for replica in details.replicas),
+            replicas=tuple(
+                values.Replica(r.resource, r.path, r.status, to_datetime(r.checked))
+                for r in details.replicas
+            ),
             avus=tuple(values.Avu(*avu) for avu in details.avus),
             access=_grants(details.grants),
             search_note=repository.searching.note_on(node.id) or None,

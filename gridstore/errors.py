@@ -79,6 +79,12 @@ class StorageFull(Unavailable):
     code = "storage-full"
 
 
+class QuotaExceeded(FondsError):
+    """It would take a user, a group or a collection past its limit. Nothing was stored."""
+
+    code = "quota-exceeded"
+
+
 class DamagedContent(FondsError):
     """Stored bytes are missing, or differ from the checksum taken when they came in."""
 

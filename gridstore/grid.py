@@ -1,6 +1,7 @@
 """The grid's services, assembled."""
 
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 from gridstore.access.accounts import Accounts
@@ -9,18 +10,23 @@ from gridstore.access.signin import SignIn
 from gridstore.audit import AuditLog
 from gridstore.catalog.database import Catalog
 from gridstore.catalog.transaction import Transaction
+from gridstore.jobs.leases import Leases
 from gridstore.jobs.outbox import Outbox
-from gridstore.jobs.worker import Chore, Handler
+from gridstore.jobs.worker import Chore
+from gridstore.journal.writing import Journal
 from gridstore.paths import PathLimits
-from gridstore.resources.filesystem import Layout
-from gridstore.resources.inspection import VaultInspection
-from gridstore.resources.storage import RECLAIM_JOB, Storage
+from gridstore.replicas.administration import ResourceAdministration
+from gridstore.replicas.health import Health
+from gridstore.replicas.services import ReplicaOptions, Replicas
+from gridstore.resources.storage import Storage
+from gridstore.resources.vault import Layout
 from gridstore.tree import lookup
 from gridstore.tree.avus import Avus
 from gridstore.tree.browsing import Browsing
 from gridstore.tree.events import Events
 from gridstore.tree.history import History
 from gridstore.tree.moves import Moves
+from gridstore.tree.quotas import Quotas
 from gridstore.tree.sharing import Sharing
 from gridstore.tree.trash import Trash
 from gridstore.tree.uploads import Uploads
@@ -34,7 +40,9 @@ class GridOptions:
     zone: str = "fonds"
     default_resource: str = "local"
     vault_layout: Layout = "graft"
-    sweep_after_seconds: float = 86_400
+    replicas: ReplicaOptions = field(default_factory=ReplicaOptions)
+    # With none, the trash keeps everything.
+    trash_days: float = 0
     limits: PathLimits = field(default_factory=PathLimits)
     version_mark: str = "._v"
 
@@ -47,24 +55,42 @@ class Grid:
         self.storage = Storage(
             catalog, options.home, options.default_resource, options.vault_layout
         )
-        self.vaults = VaultInspection(self.storage, options.sweep_after_seconds)
         self.accounts = Accounts(catalog, self._make_home)
         self.sign_in = SignIn(catalog)
         self.audit_log = AuditLog(catalog)
-        self.outbox = Outbox(catalog)
+        self.outbox, self.leases = Outbox(catalog), Leases(catalog)
+        self.journal = Journal(catalog, self.storage, self.leases)
+        self.replicas = Replicas(
+            self.storage, self.events, self.outbox, self.journal, options.replicas
+        )
+        self.resources = ResourceAdministration(catalog, self.storage, self.journal)
+        self.health = Health(catalog, self.storage)
+        self.quotas = Quotas(catalog)
+        self.storage.meter_for = self.quotas.meter_for
         self.browsing = Browsing(
             catalog, self.storage, VersionView(options.limits.reserved_name, options.version_mark)
         )
         self.sharing = Sharing(catalog, self.events)
         self.avus = Avus(catalog, self.events)
-        self.uploads = Uploads(catalog, self.storage, self.events, self.sharing, options.limits)
+        self.uploads = Uploads(
+            catalog,
+            self.storage,
+            self.events,
+            self.sharing,
+            options.limits,
+            self.replicas.copying.enter,
+        )
         self.moves = Moves(catalog, self.events, self.avus, options.limits, self.browsing)
         self.trash = Trash(catalog, self.events, self.moves)
         self.history = History(catalog, self.events, self.trash)
         # First, so that other subscribers never see a version that is past its limit.
-        self.events.subscribers.append(self.history.on_grid_event)
-        self.chores = [Chore("expire versions", self.history.expire)]
-        self.job_handlers = [Handler(RECLAIM_JOB, self.storage.reclaim)]
+        self.events.subscribers[:0] = [self.history.on_grid_event, self.quotas.on_grid_event]
+        self.chores = [Chore("expire versions", self.history.expire), *self.replicas.chores]
+        if options.trash_days:
+            self.chores.append(
+                Chore("expire the trash", partial(self.trash.expire, options.trash_days))
+            )
+        self.job_handlers = [*self.replicas.job_handlers, self.journal.job_handler]
 
     def _make_home(self, tx: Transaction, user_id: int, name: str) -> None:
         """A migration may have made the collection before its user."""

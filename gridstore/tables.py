@@ -14,7 +14,7 @@ from sqlalchemy import (
     text,
 )
 
-from gridstore.catalog.columns import Long, SortedText, new_metadata
+from gridstore.catalog.columns import SECRET, TRANSIENT, Long, SortedText, new_metadata
 from gridstore.catalog.schema import Schema
 
 metadata = new_metadata()
@@ -26,6 +26,7 @@ counters = Table(
     metadata,
     Column("name", Text, primary_key=True),
     Column("value", Long, nullable=False),
+    info=TRANSIENT,
 )
 
 principals = Table(
@@ -38,7 +39,7 @@ principals = Table(
     Column("is_disabled", Boolean, nullable=False),
     # A name that only the grid on another server has given.
     Column("is_placeholder", Boolean, nullable=False),
-    Column("password_hash", Text),
+    Column("password_hash", Text, info=SECRET),
 )
 
 memberships = Table(
@@ -57,6 +58,7 @@ tokens = Table(
     Column("digest", Text, nullable=False, unique=True),
     Column("created", Long, nullable=False),
     Column("expires", Long),
+    info=SECRET,
 )
 
 # An ACL never changes, so everything with the same rights shares one row.
@@ -131,6 +133,14 @@ resources = Table(
     Column("name", Text, nullable=False, unique=True),
     Column("kind", Text, nullable=False),
     Column("location", Text, nullable=False),
+    # The name of the mark in its vault. Empty for a resource that has none.
+    Column("token", Text, nullable=False),
+    Column("options", Text, nullable=False),  # JSON
+    Column("parent_id", ForeignKey("resources.id")),
+    Column("role", Text, nullable=False),
+    Column("status", Text, nullable=False),
+    Column("is_behind", Boolean, nullable=False),
+    Column("turn", Long, nullable=False),
 )
 
 replicas = Table(
@@ -140,8 +150,41 @@ replicas = Table(
     Column("resource_id", ForeignKey("resources.id"), primary_key=True),
     Column("path", SortedText, nullable=False),
     Column("status", Text, nullable=False),
+    Column("created", Long, nullable=False),
+    Column("checked", Long, nullable=False),
     UniqueConstraint("resource_id", "path"),
+    Index(None, "status", "checked", "content_id", "resource_id"),
     sqlite_with_rowid=False,
+)
+
+# Files that are replicas no longer. They go once the journal says so too.
+doomed_files = Table(
+    "doomed_files",
+    metadata,
+    Column("id", Long, primary_key=True, autoincrement=False),
+    Column("resource_id", ForeignKey("resources.id"), nullable=False),
+    Column("path", SortedText, nullable=False),
+    # A damaged file is set aside, not deleted.
+    Column("is_kept", Boolean, nullable=False),
+    Index(None, "resource_id", "path"),
+)
+
+# These two outlive a collection that is destroyed, and then count for nothing.
+storage_rules = Table(
+    "storage_rules",
+    metadata,
+    Column("node_id", Long, primary_key=True, autoincrement=False),
+    Column("resource_id", ForeignKey("resources.id")),
+    Column("copies", Integer),
+)
+
+quotas = Table(
+    "quotas",
+    metadata,
+    Column("subject_id", Long, primary_key=True, autoincrement=False),  # a principal or a node
+    Column("most_bytes", Long, nullable=False),
+    # Never less than what is used. It is counted anew only when it would pass the limit.
+    Column("estimate", Long, nullable=False),
 )
 
 avus = Table(
@@ -191,6 +234,7 @@ jobs = Table(
     # Whether it last failed for an outage, and so through no fault of its own.
     Column("is_stalled", Boolean, nullable=False),
     Index(None, "kind", "due"),
+    info=TRANSIENT,
     sqlite_with_rowid=False,
 )
 
@@ -200,4 +244,48 @@ leases = Table(
     Column("name", Text, primary_key=True),
     Column("holder", Text, nullable=False),
     Column("expires", Long, nullable=False),
+    info=TRANSIENT,
+)
+
+# When each of the long chores last ran.
+chores = Table(
+    "chores",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("ran", Long, nullable=False),
+    info=TRANSIENT,
+)
+
+# The keys of changed rows that the journal has yet to write. Triggers fill it.
+journal_marks = Table(
+    "journal_marks",
+    metadata,
+    Column("id", Long, primary_key=True),
+    Column("table_name", Text, nullable=False),
+    Column("row_key", Text, nullable=False),  # JSON
+    info=TRANSIENT,
+)
+
+# The journal's files, from its last snapshot on.
+journal_segments = Table(
+    "journal_segments",
+    metadata,
+    Column("sequence", Long, primary_key=True, autoincrement=False),
+    Column("name", Text, nullable=False),
+    # Rows with this id or a higher one are not in the journal yet.
+    Column("next_id", Long, nullable=False),
+    # These two add up over the segments: their bytes, and what a snapshot would save.
+    Column("size", Long, nullable=False),
+    Column("waste", Long, nullable=False),
+    Column("revisions", Text, nullable=False),
+    info=TRANSIENT,
+)
+
+# The last segment that each vault has.
+journal_copies = Table(
+    "journal_copies",
+    metadata,
+    Column("resource_id", Long, primary_key=True, autoincrement=False),
+    Column("sequence", Long, nullable=False),
+    info=TRANSIENT,
 )

@@ -6,7 +6,7 @@ from gridstore.access.model import SYSTEM
 from gridstore.catalog.transaction import Transaction
 from gridstore.fetching import FetchGuard
 from gridstore.grid import Grid
-from gridstore.jobs.worker import Handler
+from gridstore.jobs.worker import REMOTE_LANE, Handler
 from repo import jobs
 from repo.changes import log
 from repo.changes.broker import Broker
@@ -121,7 +121,7 @@ class Repository:
         self.job_handlers = [
             *self.indexing.job_handlers,
             Handler(jobs.WRITE_FOXML, self.stored_foxml.write_behind, batch_size=2000),
-            Handler(jobs.SEND_MESSAGES, self.broker.send_waiting, waits_on_others=True),
+            Handler(jobs.SEND_MESSAGES, self.broker.send_waiting, lane=REMOTE_LANE),
         ]
 
     def create(self, tx: Transaction) -> None:

@@ -14,7 +14,7 @@ from sqlalchemy import (
     UniqueConstraint,
 )
 
-from gridstore.catalog.columns import Long, SortedText, new_metadata
+from gridstore.catalog.columns import TRANSIENT, Long, SortedText, new_metadata
 from gridstore.catalog.schema import Schema
 from gridstore.tables import acls, nodes
 
@@ -167,6 +167,7 @@ search_index = Table(
     metadata,
     Column("location", Text, primary_key=True),
     Column("format", Integer, nullable=False),
+    info=TRANSIENT,
 )
 
 # A repository policy has the object id 0. An object's row repeats its newest POLICY datastream.

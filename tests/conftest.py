@@ -3,7 +3,7 @@ import os
 import pytest
 
 from tests.support import origin as origins
-from tests.support import postgres
+from tests.support import postgres, stores
 from tests.support import solr as solrs
 from tests.support.pairs import Pair
 from tests.support.processes import Command
@@ -112,6 +112,12 @@ def searched(make_site, solr_url):
 @pytest.fixture
 def fonds(tmp_path):
     return Command(tmp_path / "home")
+
+
+@pytest.fixture(scope="session")
+def s3():
+    with stores.s3_server() as server:
+        yield server
 
 
 @pytest.fixture

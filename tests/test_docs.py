@@ -19,7 +19,7 @@ def test_the_command_reference_is_current():
 
 def test_each_setting_is_documented_with_its_default():
     rows = re.findall(
-        r"^\| `([a-z_]+)` \| (?:`(.*?)`|none) \|", (ROOT / "docs/settings.md").read_text(), re.M
+        r"^\| `([a-z0-9_]+)` \| (?:`(.*?)`|none) \|", (ROOT / "docs/settings.md").read_text(), re.M
     )
     documented = {name: msgspec.json.decode(default or '""') for name, default in rows}
     assert documented == msgspec.json.decode(msgspec.json.encode(Settings()))

@@ -21,6 +21,8 @@ ROUTES = [
     "/api/v1/trash",
     "/api/v1/audit",
     "/api/v1/jobs/failures",
+    *("/api/v1/resources", "/api/v1/storage-rules", "/api/v1/quotas", "/metrics"),
+    *("/api/v1/usage?subject=/fonds", "/api/v1/resources/local/candidates"),
     *(f"/oai?verb={verb}&metadataPrefix=oai_dc" for verb in ("ListRecords", "ListIdentifiers")),
     *(f"/oai?verb=ListRecords&metadataPrefix={name}" for name in ("mets", "ore", "oai_datacite")),
     "/oai?verb=ListSets",

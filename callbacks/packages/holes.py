@@ -14,7 +14,7 @@ from gridstore.access.model import Identity
 from gridstore.errors import FondsError, StaleRevision, Unavailable
 from gridstore.fetching import FetchGuard
 from gridstore.grid import Grid
-from gridstore.jobs.worker import Handler
+from gridstore.jobs.worker import REMOTE_LANE, Handler
 from gridstore.tree import lookup
 from gridstore.tree.model import Upload
 
@@ -26,7 +26,7 @@ class Holes:
 
     @property
     def job_handler(self) -> Handler:
-        return Handler(FETCH_JOB, self._fill, batch_size=1, waits_on_others=True)
+        return Handler(FETCH_JOB, self._fill, batch_size=1, lane=REMOTE_LANE)
 
     def _fill(self, ids: Sequence[int]) -> None:
         with self.grid.catalog.read() as db:

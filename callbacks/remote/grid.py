@@ -3,7 +3,7 @@
 import errno
 import io
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, BinaryIO, cast
 from urllib.parse import quote
@@ -13,7 +13,7 @@ from callbacks.remote.peer import Peer
 from callbacks.remote.receiving import source_of
 from gridstore.access.model import Identity, Level
 from gridstore.catalog.database import Catalog
-from gridstore.errors import Conflict, SignInRequired
+from gridstore.errors import SignInRequired
 
 if TYPE_CHECKING:
     import requests
@@ -87,20 +87,6 @@ class GridResource:
 
     def locate(self, path: str) -> str:
         return f"{self.dav_url}/{quote(path.partition('#')[0], safe='/?&=%:;,+@')}"
-
-    def create(self, logical_path: str, chunks: Iterable[bytes]) -> str:
-        raise Conflict("files are put into the grid at its own address")
-
-    def make_durable(self, paths: Sequence[str]) -> None:
-        """Nothing is ever written here."""
-
-    refresh = delete = make_durable
-
-    def walk(self) -> Iterator[str]:
-        return iter(())
-
-    def set_aside(self, path: str, untouched_for_seconds: float) -> bool:
-        return False
 
 
 class _RemoteFile(io.RawIOBase):

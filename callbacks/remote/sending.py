@@ -20,7 +20,7 @@ from gridstore.access import accounts, acls
 from gridstore.access.model import SYSTEM
 from gridstore.catalog.database import Catalog, reads, writes
 from gridstore.catalog.transaction import KEYS, Reader, Row, Sequences, Transaction
-from gridstore.jobs.worker import Handler
+from gridstore.jobs.worker import REMOTE_LANE, Handler
 from gridstore.tree import avus, lookup, zone
 from gridstore.tree.avus import Avus
 from gridstore.tree.model import Node
@@ -73,7 +73,7 @@ class Sending:
 
     @property
     def job_handler(self) -> Handler:
-        return Handler(JOB, self.send, batch_size=500, waits_on_others=True)
+        return Handler(JOB, self.send, batch_size=500, lane=REMOTE_LANE)
 
     def send(self, node_ids: Sequence[int]) -> None:
         batch, found = self._gather(node_ids), {}

@@ -17,7 +17,7 @@ from gridstore.access.model import SYSTEM, SYSTEM_ID, Level
 from gridstore.catalog.transaction import KEYS, Transaction, Values
 from gridstore.errors import Conflict, InvalidInput
 from gridstore.grid import Grid
-from gridstore.resources.model import GOOD
+from gridstore.resources.staging import replica_row
 from gridstore.tables import avus, contents, nodes, replicas, versions
 from gridstore.tree import lookup, trash
 from gridstore.tree.additions import node_row
@@ -117,8 +117,7 @@ class StandIns:
                     relocated.append({"of_content": content_id, "path": place})
                     continue
                 rows[contents].append({"id": content_id, "size": v.size, "sha256": v.sha256})
-                copy = {"resource_id": self.resource_id, "path": place, "status": GOOD}
-                rows[replicas].append({"content_id": content_id, **copy})
+                rows[replicas].append(replica_row(tx, content_id, self.resource_id, place))
                 made = {"media_type": v.media_type, "creator_id": SYSTEM_ID, "created": v.created}
                 rows[versions].append(
                     {"node_id": node_id, "number": v.number, "content_id": content_id, **made}

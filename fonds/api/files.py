@@ -1,5 +1,6 @@
 """Routes for files and collections."""
 
+from dataclasses import replace
 from typing import Annotated
 
 from flask import Response, request
@@ -42,10 +43,17 @@ def add_reading_routes(api: Api, site: Site) -> None:
 
     @api.route("POST", "/lookups")
     def look_up(who: Identity, body: messages.Lookup) -> list[values.Entry | None]:
-        """Look up many paths; null stands for one that is missing or unreadable"""
+        """Look up many paths; null stands for one that is missing or unreadable
+
+        A file that has no good replica has no `sha256` here, so that a client sends it again.
+        """
         with site.catalog.read():
             found = browsing.find_many(who, body.paths)
             entries = dict(zip(found, views.entries(list(found.values())), strict=True))
+            lost = site.grid.storage.without_good_replica(n.content_id for n in found.values())
+        entries |= {
+            k: replace(entries[k], sha256=None) for k, n in found.items() if n.content_id in lost
+        }
         return [entries.get(paths.key(paths.parse(path))) for path in body.paths]
 
     @api.route("GET", "/content/<path:path>", gives="*/*")

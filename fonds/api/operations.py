@@ -1,22 +1,18 @@
 """Routes for background work and the health of the site."""
 
 import time
-from collections.abc import Iterator
 from typing import Annotated
 
-import msgspec
 from flask import Response
 from msgspec import Meta
 
 from fonds import __version__, messages, values
-from fonds.api import searching
+from fonds.api import lines, searching
 from fonds.api.files import PageSize
 from fonds.api.routing import Api
 from fonds.messages import LargeNumber, Page
 from fonds.site import Site
 from gridstore.access.model import Identity
-from gridstore.errors import FondsError
-from gridstore.findings import Checked, Observation
 from gridstore.timestamps import to_datetime
 
 _POLL_SECONDS = 0.05
@@ -46,6 +42,7 @@ def add_routes(api: Api, site: Site, *, has_worker: bool) -> None:
         """
         who.require_signed_in("wait for background work")
         if resume:
+            grid.replicas.upkeep.watch()
             grid.outbox.resume()
         deadline = time.monotonic() + seconds
         if not has_worker:
@@ -76,7 +73,7 @@ def add_routes(api: Api, site: Site, *, has_worker: bool) -> None:
         """Try every failed job again"""
         return messages.Count(grid.outbox.retry(who))
 
-    @api.route("POST", "/checks", gives="application/x-ndjson")
+    @api.route("POST", "/checks", gives=lines.MEDIA_TYPE)
     def check(who: Identity, quick: bool = False, repair: bool = False) -> Response:
         """Compare vaults, catalog, objects and index
 
@@ -84,20 +81,12 @@ def add_routes(api: Api, site: Site, *, has_worker: bool) -> None:
         looked at. The last line is `null`. A quick check compares sizes and reads no file.
         A repair makes the repository follow the grid.
         """
-        return Response(
-            _lines(site.check(who, read_bytes=not quick, repair=repair)),
-            content_type="application/x-ndjson",
-        )
-
-    @api.route("GET", "/resources")
-    def list_resources(who: Identity) -> list[values.Resource]:
-        """List the storage resources"""
-        return [values.Resource(*each) for each in grid.storage.locations(who).items()]
+        return lines.of_observations(site.check(who, read_bytes=not quick, repair=repair))
 
     @api.route("POST", "/sweeps")
     def sweep(who: Identity) -> messages.Count:
         """Move old files that the catalog does not know to lost+found"""
-        return messages.Count(grid.vaults.sweep(who))
+        return messages.Count(grid.replicas.inspection.sweep(who))
 
     @api.route("GET", "/audit")
     def read_audit_log(
@@ -115,23 +104,3 @@ def add_routes(api: Api, site: Site, *, has_worker: bool) -> None:
             for e in found
         ]
         return Page(items, str(found[-1].id) if len(found) == limit else None)
-
-
-def _lines(observations: Iterator[Observation]) -> Iterator[bytes]:
-    try:
-        for each in observations:
-            if isinstance(each, Checked):
-                yield _line(values.CheckStep(checked=each.kind, count=each.count))
-            else:
-                yield _line(
-                    values.CheckStep(values.Finding(each.subject, each.message, each.is_problem))
-                )
-    except FondsError as error:
-        yield _line(
-            values.CheckStep(values.Finding("the check", f"could not finish: {error}", True))
-        )
-    yield _line(None)
-
-
-def _line(step: values.CheckStep | None) -> bytes:
-    return msgspec.json.encode(step) + b"\n"

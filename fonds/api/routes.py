@@ -10,6 +10,7 @@ from fonds.api import (
     openapi,
     operations,
     repository,
+    storage,
     transfers,
 )
 from fonds.api.routing import Api, as_json
@@ -28,6 +29,9 @@ def blueprint(site: Site, callers: Callers, *, has_worker: bool) -> Blueprint:
     transfers.add_object_routes(api, site)
     mappings.add_routes(api, site)
     mappings.add_package_routes(api, site)
+    storage.add_resource_routes(api, site, callers)
+    storage.add_replica_routes(api, site)
+    storage.add_quota_routes(api, site)
     accounts.add_routes(api, site)
     repository.add_routes(api, site)
     operations.add_routes(api, site, has_worker=has_worker)

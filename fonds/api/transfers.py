@@ -1,11 +1,9 @@
 """Routes for bulk ingest, large transfers, mirroring, and an object's files."""
 
-from collections.abc import Iterator
-
-import msgspec
 from flask import Response
 
 from fonds import messages, values
+from fonds.api import lines
 from fonds.api.files import PageSize, as_transfer
 from fonds.api.routing import Api
 from fonds.messages import LargeNumber, Number, Page
@@ -19,11 +17,9 @@ from gridstore.http import bodies, downloads
 from gridstore.http.callers import Callers
 from gridstore.resources.part_file import PART_SIZE
 
-_LINES = "application/x-ndjson"
-
 
 def add_ingest_routes(api: Api, site: Site, callers: Callers) -> None:
-    @api.route("POST", "/unpackings", gives=_LINES)
+    @api.route("POST", "/unpackings", gives=lines.MEDIA_TYPE)
     def unpack(who: Identity, body: messages.Unpacking) -> Response:
         """Unpack a stored zip or tar file into a collection
 
@@ -33,9 +29,9 @@ def add_ingest_routes(api: Api, site: Site, callers: Callers) -> None:
         steps = site.bulk.archives.steps(
             who, body.path, body.target, strip=body.strip, public=body.public
         )
-        return Response(_lines(steps), content_type=_LINES)
+        return lines.of_transfers(map(_transfer, steps))
 
-    @api.route("POST", "/in-place", gives=_LINES)
+    @api.route("POST", "/in-place", gives=lines.MEDIA_TYPE)
     def register_in_place(who: Identity, body: messages.InPlace) -> Response:
         """Register a directory of the server inside a collection, without copying it
 
@@ -44,7 +40,7 @@ def add_ingest_routes(api: Api, site: Site, callers: Callers) -> None:
         steps = site.bulk.in_place.register(
             who, body.directory, body.target, is_operator=callers.is_operator(), public=body.public
         )
-        return Response(_lines(steps), content_type=_LINES)
+        return lines.of_transfers(map(_transfer, steps))
 
 
 def add_part_routes(api: Api, site: Site) -> None:
@@ -125,16 +121,8 @@ def add_object_routes(api: Api, site: Site) -> None:
         )
 
 
-def _lines(steps: Iterator[Step]) -> Iterator[bytes]:
-    try:
-        for path, result, is_collection in steps:
-            transfer = (
-                values.Transfer(path, "skipped", note=result.reason)
-                if isinstance(result, Skipped)
-                else as_transfer(path, is_collection, result)
-            )
-            yield msgspec.json.encode(messages.Progress(transfer)) + b"\n"
-    except FondsError as error:
-        problem = messages.Problem(error.code, str(error))
-        yield msgspec.json.encode(messages.Progress(problem=problem)) + b"\n"
-    yield b"null\n"
+def _transfer(step: Step) -> values.Transfer:
+    path, result, is_collection = step
+    if isinstance(result, Skipped):
+        return values.Transfer(path, "skipped", note=result.reason)
+    return as_transfer(path, is_collection, result)

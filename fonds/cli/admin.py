@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from fonds.cli import mapping, output, searching
+from fonds.cli import mapping, output, recovering, replicas, resources, searching
 from fonds.cli.context import path_argument, with_client
 from fonds.cli.signing_in import ask_password, password_option
 from fonds.client.client import Client
@@ -17,10 +17,17 @@ def admin() -> None:
     """Look after users, groups, mappings and storage."""
 
 
-admin.add_command(mapping.mapping)
-admin.add_command(mapping.import_properties)
-admin.add_command(searching.reindex)
-admin.add_command(searching.solr)
+for command in (
+    *(mapping.mapping, mapping.import_properties, searching.reindex, searching.solr),
+    *(
+        resources.resource,
+        replicas.quota,
+        recovering.rebuild,
+        recovering.backup,
+        recovering.restore,
+    ),
+):
+    admin.add_command(command)
 
 
 @admin.group()
@@ -154,19 +161,6 @@ def remove_policies(client: Client, names: tuple[str, ...]) -> None:
     """Remove policies."""
     for name in names:
         client.admin.remove_policy(name)
-
-
-@admin.group()
-def resource() -> None:
-    """Show the storage resources."""
-
-
-@resource.command("ls")
-@output.json_option
-@with_client
-def list_resources(client: Client, as_json: bool) -> None:
-    """List the resources and where they keep their files."""
-    output.print_rows(client.admin.resources(), as_json, lambda r: (r.name, r.location))
 
 
 @admin.command()

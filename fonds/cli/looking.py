@@ -5,8 +5,8 @@ import click
 from fonds.cli import output
 from fonds.cli.context import path_argument, with_client
 from fonds.client.client import Client
-from fonds.sizes import readable_size
 from fonds.values import Info
+from gridstore.sizes import readable_size
 
 
 @click.command()
@@ -98,7 +98,10 @@ def _facts(found: Info) -> list[tuple[str, object]]:
         ("public", "yes" if found.public else "no"),
         ("inherits", "yes" if found.inherits else None),
         *(("access", f"{grant.level} {grant.principal}") for grant in found.access),
-        *(("replica", f"{each.resource} {each.status} {each.path}") for each in found.replicas),
+        *(
+            ("replica", f"{r.resource} {r.status} {r.path}, checked {output.when(r.checked)}")
+            for r in found.replicas
+        ),
         *(("avu", f"{avu.attribute} = {avu.value} {avu.unit}") for avu in found.avus),
         *(
             (f"dc:{name}", value)

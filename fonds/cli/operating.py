@@ -2,13 +2,14 @@
 
 import sys
 from collections import Counter
+from collections.abc import Iterable
 
 import click
 
 from fonds.cli import context, output
 from fonds.cli.context import with_client
 from fonds.client.client import Client
-from fonds.values import Backlog, Finding
+from fonds.values import Backlog, CheckStep, Finding
 from gridstore.errors import FondsError, PermissionDenied
 from gridstore.findings import MENDED
 
@@ -41,7 +42,7 @@ def wait(client: Client) -> None:
 
     If no server runs, this does the work.
     """
-    left = _settle(client)
+    left = settle(client)
     if failed := left.retrying + left.parked:
         try:
             cause = "; ".join(dict.fromkeys(job.error for job in client.admin.failed_jobs()[:3]))
@@ -67,18 +68,7 @@ def check(client: Client, quick: bool, repair: bool, as_json: bool) -> None:
     repaired = _compare(client, quick=True, repair=True)[0] if repair else []
     findings, checked = _compare(client, quick=quick, repair=False)
     findings[:0] = [each for each in repaired if each.message.endswith(MENDED)]
-    problems = sum(finding.problem for finding in findings)
-    if as_json:
-        output.print_json({"ok": not problems, "checked": checked, "findings": findings})
-    else:
-        for finding in findings:
-            output.say(
-                f"{'PROBLEM' if finding.problem else 'note'}: {finding.subject} {finding.message}"
-            )
-        looked_at = ", ".join(f"{number:,} {kind}" for kind, number in checked.items())
-        output.say(f"checked {looked_at or 'nothing'}: {output.count(problems, 'problem')}")
-    if problems:
-        sys.exit(1)
+    report(findings, checked, as_json, "checked")
 
 
 @click.group(invoke_without_command=True)
@@ -132,30 +122,52 @@ def _show_jobs(client: Client, as_json: bool) -> None:
 
 
 def _compare(client: Client, *, quick: bool, repair: bool) -> tuple[list[Finding], Counter[str]]:
-    _settle(client)
+    settle(client)
     failed = Counter((job.kind, job.error) for job in client.admin.failed_jobs())
     findings = [
         Finding(output.count(number, f"{kind} job"), f"failed: {error}", True)
         for (kind, error), number in failed.items()
     ]
-    checked: Counter[str] = Counter()
-    with output.progress("Repairing" if repair else "Checking") as advance:
-        for step in client.admin.check(quick=quick, repair=repair):
+    steps = client.admin.check(quick=quick, repair=repair)
+    found, checked = follow(steps, "Repairing" if repair else "Checking")
+    return findings + found, checked
+
+
+def follow(steps: Iterable[CheckStep], label: str) -> tuple[list[Finding], Counter[str]]:
+    findings, checked = [], Counter[str]()
+    with output.progress(label) as advance:
+        for step in steps:
             if step.finding is not None:
                 findings.append(step.finding)
             elif step.checked is not None:
                 checked[step.checked] += step.count
-                advance(step.count)
+                advance(0 if step.checked in ("bytes", "copied") else step.count)
     return findings, checked
 
 
-def _settle(client: Client) -> Backlog:
+def report(findings: list[Finding], checked: Counter[str], as_json: bool, done: str) -> None:
+    """It ends the command with the status 1 if there is a problem."""
+    problems = sum(finding.problem for finding in findings)
+    if as_json:
+        output.print_json({"ok": not problems, "checked": checked, "findings": findings})
+    else:
+        for finding in findings:
+            output.say(
+                f"{'PROBLEM' if finding.problem else 'note'}: {finding.subject} {finding.message}"
+            )
+        looked_at = ", ".join(f"{number:,} {kind}" for kind, number in checked.items())
+        output.say(f"{done} {looked_at or 'nothing'}: {output.count(problems, 'problem')}")
+    if problems:
+        sys.exit(1)
+
+
+def settle(client: Client) -> Backlog:
     remaining = client.backlog().waiting
     with output.progress("Working", lambda: remaining) as advance:
 
-        def report(backlog: Backlog) -> None:
+        def show(backlog: Backlog) -> None:
             nonlocal remaining
             advance(remaining - backlog.waiting)
             remaining = backlog.waiting
 
-        return client.wait(report)
+        return client.wait(show)

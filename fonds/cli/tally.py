@@ -10,10 +10,10 @@ from typing import Any
 from fonds.cli import output
 from fonds.cli.packages import print_packages
 from fonds.client.client import Client
-from fonds.sizes import readable_size
 from fonds.values import Package, Transfer
 from gridstore import paths
 from gridstore.errors import InvalidInput
+from gridstore.sizes import readable_size
 
 _PUBLISHED_NAMED = 20
 _STORED = ("created", "updated", "unchanged")

@@ -1,14 +1,10 @@
 """The calls that need an administrator."""
 
 from collections.abc import Iterator
-from urllib.parse import quote
-
-import msgspec
 
 from fonds import messages
-from fonds.client.transport import Body, Connection
-from fonds.values import AuditEntry, CheckStep, FailedJob, Group, Mapping, Resource, User
-from gridstore.errors import Unavailable
+from fonds.client.transport import Body, Connection, segment
+from fonds.values import AuditEntry, CheckStep, FailedJob, Group, Mapping, User
 
 
 class Administration:
@@ -24,12 +20,12 @@ class Administration:
     def set_password(self, name: str, password: str) -> None:
         """Also revokes the user's tokens. Users may do this for themselves."""
         self._connection.call(
-            "PATCH", f"/users/{_segment(name)}", None, messages.UserChange(password)
+            "PATCH", f"/users/{segment(name)}", None, messages.UserChange(password)
         )
 
     def set_disabled(self, name: str, disabled: bool) -> None:
         self._connection.call(
-            "PATCH", f"/users/{_segment(name)}", None, messages.UserChange(disabled=disabled)
+            "PATCH", f"/users/{segment(name)}", None, messages.UserChange(disabled=disabled)
         )
 
     def groups(self) -> list[Group]:
@@ -40,7 +36,7 @@ class Administration:
 
     def set_member(self, group: str, user: str, is_member: bool) -> None:
         self._connection.call(
-            "PUT" if is_member else "DELETE", f"/groups/{_segment(group)}/members/{_segment(user)}"
+            "PUT" if is_member else "DELETE", f"/groups/{segment(group)}/members/{segment(user)}"
         )
 
     def policies(self) -> list[str]:
@@ -49,10 +45,10 @@ class Administration:
     def put_policy(self, name: str, document: bytes) -> None:
         """Add or replace one of the repository's XACML policies."""
         body = Body([document], len(document), "application/xml")
-        self._connection.call("PUT", f"/policies/{_segment(name)}", None, body)
+        self._connection.call("PUT", f"/policies/{segment(name)}", None, body)
 
     def remove_policy(self, name: str) -> None:
-        self._connection.call("DELETE", f"/policies/{_segment(name)}")
+        self._connection.call("DELETE", f"/policies/{segment(name)}")
 
     def mappings(self) -> list[Mapping]:
         return self._connection.call("GET", "/mappings", list[Mapping])
@@ -63,9 +59,6 @@ class Administration:
 
     def remove_mapping(self, path: str) -> None:
         self._connection.call("DELETE", "/mappings", path=path)
-
-    def resources(self) -> list[Resource]:
-        return self._connection.call("GET", "/resources", list[Resource])
 
     def failed_jobs(self) -> list[FailedJob]:
         return self._connection.call("GET", "/jobs/failures", list[FailedJob])
@@ -92,16 +85,4 @@ class Administration:
 
     def check(self, *, quick: bool = False, repair: bool = False) -> Iterator[CheckStep]:
         """Compare vaults, catalog, objects and index. A quick check reads no file's bytes."""
-        with self._connection.stream("POST", "/checks", quick=quick, repair=repair) as chunks:
-            rest = b""
-            for chunk in chunks:
-                *lines, rest = (rest + chunk).split(b"\n")
-                for line in lines:
-                    if line == b"null":
-                        return
-                    yield msgspec.json.decode(line, type=CheckStep)
-        raise Unavailable("the check was cut off before its end")
-
-
-def _segment(name: str) -> str:
-    return quote(name, safe="", errors="surrogateescape")
+        return self._connection.steps("/checks", quick=quick, repair=repair)

@@ -9,6 +9,7 @@ from fonds import messages
 from fonds.client import objects
 from fonds.client.administration import Administration
 from fonds.client.putting import content_route
+from fonds.client.storage import StorageCalls
 from fonds.client.transport import Body, Connection
 from fonds.values import (
     AccessLevel,
@@ -39,6 +40,7 @@ class Calls:
         self._connection = connection
         self._own_home = own_home
         self.admin = Administration(connection)
+        self.storage = StorageCalls(connection)
 
     def __enter__(self) -> Self:
         return self

@@ -3,6 +3,7 @@
 import hashlib
 import secrets
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -15,7 +16,10 @@ from fonds.client.streams import DEFAULT_STREAMS, IN_PARTS_FROM, Streams
 from fonds.client.transport import Connection, ConnectionFailed
 from fonds.values import Entry, Info, Transfer
 from gridstore import paths
-from gridstore.errors import AlreadyExists, ChecksumMismatch, Conflict, FondsError
+from gridstore.errors import AlreadyExists, ChecksumMismatch, Conflict, DamagedContent, FondsError
+from gridstore.resources.model import CHUNK_SIZE
+
+_SPARE_REPLICAS = 2
 
 
 class Remote(NamedTuple):
@@ -74,9 +78,12 @@ class Getting:
             streams = Streams(self.connection, self.streams)
             query = remote.query or streams.retrying(lambda: self._version_of(remote))
             download = RangedDownload(streams, remote.route, query, remote.size, remote.sha256)
-            download.save(local, self.on_bytes)
+            try:
+                download.save(local, self.on_bytes)
+            except ChecksumMismatch:  # the server cannot verify a range, but it does the whole
+                self._save_from_any_replica(remote._replace(query=query), local)
         else:
-            self._save_whole(remote, local)
+            self._save_from_any_replica(remote, local)
         return Transfer(remote.name, "updated" if existed else "created", size=remote.size)
 
     def _version_of(self, remote: Remote) -> dict[str, object]:
@@ -85,6 +92,13 @@ class Getting:
             if version.sha256 == remote.sha256:
                 return {"version": version.number}
         raise Conflict("it has just changed; get it again")
+
+    def _save_from_any_replica(self, remote: Remote, local: Path) -> None:
+        """Damage in a large file shows only at its end. The next read has another replica."""
+        for _ in range(_SPARE_REPLICAS if remote.size > CHUNK_SIZE else 0):
+            with suppress(ConnectionFailed, DamagedContent):
+                return self._save_whole(remote, local)
+        return self._save_whole(remote, local)
 
     def _save_whole(self, remote: Remote, local: Path) -> None:
         partial = local.with_name(f".fonds-{secrets.token_hex(6)}.part")

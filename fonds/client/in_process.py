@@ -54,7 +54,7 @@ class InProcessTransport:
                 close()
 
     def close(self) -> None:
-        self._site.close()
+        self._site.close_for_now()
 
 
 class _Input:

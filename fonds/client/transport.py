@@ -4,12 +4,12 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol, TypeVar, overload
-from urllib.parse import urlencode
+from urllib.parse import quote, urlencode
 
 import msgspec
 
 from fonds.messages import API_PREFIX, Page, Problem, Progress
-from fonds.values import Transfer
+from fonds.values import CheckStep, Transfer
 from gridstore import paths
 from gridstore.errors import InvalidInput, Unavailable, error_for_code
 
@@ -99,18 +99,25 @@ class Connection:
 
     def transfers(self, route: str, body: object) -> Iterator[Transfer]:
         """Start long work on the server, and follow it."""
-        decoder = msgspec.json.Decoder(Progress | None)
-        with self.stream("POST", route, body) as chunks:
+        for progress in self._lines(route, Progress, body):
+            if progress.problem:
+                raise error_for_code(progress.problem.code, progress.problem.message)
+            if progress.transfer:
+                yield progress.transfer
+
+    def steps(self, route: str, body: object = None, **query: object) -> Iterator[CheckStep]:
+        """The same for a check."""
+        return self._lines(route, CheckStep, body, **query)
+
+    def _lines(self, route: str, kind: type[T], body: object, **query: object) -> Iterator[T]:
+        with self.stream("POST", route, body, **query) as chunks:
             rest = b""
             for chunk in chunks:
                 *lines, rest = (rest + chunk).split(b"\n")
-                for progress in map(decoder.decode, lines):
-                    if progress is None:
+                for line in lines:
+                    if line == b"null":
                         return
-                    if progress.problem:
-                        raise error_for_code(progress.problem.code, progress.problem.message)
-                    if progress.transfer:
-                        yield progress.transfer
+                    yield msgspec.json.decode(line, type=kind)
         raise ConnectionFailed("the work was cut off before its end; run it again")
 
     @contextmanager
@@ -134,6 +141,11 @@ class Connection:
             if reply.status >= 300:
                 raise _failure(reply)
             yield reply.chunks
+
+
+def segment(name: str) -> str:
+    """A name as one part of a route."""
+    return quote(name, safe="", errors="surrogateescape")
 
 
 def _spelled(value: object) -> str | list[str]:

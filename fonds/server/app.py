@@ -35,12 +35,14 @@ def api_only(site: Site, operator_secret: str) -> WSGIApplication:
 def whole_site(site: Site, operator_secret: str) -> WSGIApplication:
     # Imported here so that a command that runs in process does not pay for them.
     from callbacks.soap import routes as callback_routes
+    from fonds.server import metrics
     from fonds.web import pages
     from gridstore.dav.protocol import routes as dav_routes
 
     app, settings, coupling = _bare_app(), site.settings, site.coupling
     callers = Callers(site.grid.sign_in, operator_secret)
     app.register_blueprint(api_routes.blueprint(site, callers, has_worker=True))
+    app.register_blueprint(metrics.blueprint(site.grid, callers))
     app.register_blueprint(pages.blueprint(site, callers))
     app.register_blueprint(
         callback_routes.blueprint(

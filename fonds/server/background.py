@@ -12,6 +12,7 @@ from fonds import settings
 from fonds.home import Home
 from fonds.site import Site
 from gridstore.errors import Unavailable
+from gridstore.jobs.worker import LANES, MAIN_LANE
 
 log = logging.getLogger("fonds.background")
 
@@ -28,23 +29,23 @@ def log_to_stderr() -> None:
 def run(home: Home, server_pid: int) -> None:
     os.nice(10)  # requests come first
     with Site(home, settings.load(home)) as site:
-        threading.Thread(target=_work, args=(site, server_pid, True), daemon=True).start()
-        _work(site, server_pid, False)
+        for lane in set(LANES) - {MAIN_LANE}:
+            threading.Thread(target=_work, args=(site, server_pid, lane), daemon=True).start()
+        _work(site, server_pid, MAIN_LANE)
 
 
-def _work(site: Site, server_pid: int, waits_on_others: bool) -> None:
+def _work(site: Site, server_pid: int, lane: str) -> None:
     while os.getppid() == server_pid:
         try:
-            if not waits_on_others:
-                site.worker.do_chores()
-            if not site.worker.work_once(lambda each: each.waits_on_others == waits_on_others):
+            site.worker.do_chores(lane)
+            if not site.worker.work_once(lambda each: each.lane == lane):
                 time.sleep(_IDLE_SECONDS)
         except Unavailable as error:
             log.error("background work must wait: %s", error)
             time.sleep(_OUTAGE_SECONDS)
         except Exception:
             log.exception("the background worker failed")
-            os._exit(1)  # from either thread; the server starts another
+            os._exit(1)  # from any thread; the server starts another
 
 
 if __name__ == "__main__":

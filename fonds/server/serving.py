@@ -21,7 +21,7 @@ from fonds import settings as site_settings
 from fonds.home import Address, Home
 from fonds.server import app, background
 from fonds.site import FIRST_USER, Site
-from gridstore.errors import Unavailable
+from gridstore.errors import FondsError, Unavailable
 
 log = logging.getLogger(__name__)
 
@@ -133,6 +133,8 @@ class _Supervisor(Arbiter):  # type: ignore[misc]
             with suppress(subprocess.TimeoutExpired):
                 self._background.wait(5)
         super().stop(graceful)
+        with suppress(FondsError):
+            Site(self._home, site_settings.load(self._home)).close_for_now()
 
 
 def _listen(host: str, port: int) -> socket.socket:

@@ -7,7 +7,6 @@ from werkzeug.wrappers import Response as AnyResponse
 
 from fonds.search_view import Question, answer
 from fonds.site import Site
-from fonds.sizes import readable_size
 from fonds.values import Entry
 from fonds.views import Views
 from gridstore import paths
@@ -15,6 +14,7 @@ from gridstore.access.model import ANONYMOUS
 from gridstore.errors import FondsError, SignInRequired
 from gridstore.http.callers import SESSION_COOKIE, Callers, refuse_cross_site
 from gridstore.http.statuses import status_of
+from gridstore.sizes import readable_size
 from repo.search.model import FACETS, RELEVANCE
 
 _ENTRIES_PER_PAGE = 200

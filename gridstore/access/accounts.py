@@ -13,7 +13,7 @@ from gridstore.access.model import SIGNED_IN_GROUP_ID, SYSTEM_ID, Group, Identit
 from gridstore.catalog.database import Catalog, reads, writes
 from gridstore.catalog.transaction import KEYS, Reader, Row, Transaction
 from gridstore.errors import AlreadyExists, Conflict, InvalidInput, NotFound
-from gridstore.tables import memberships, principals, tokens
+from gridstore.tables import memberships, principals, quotas, tokens
 
 _NAME = re.compile(r"\w[\w.@-]{0,62}")
 _BY_NAME = select(principals).where(principals.c.name == bindparam("name"))
@@ -132,6 +132,10 @@ class Accounts:
         tx.execute(memberships.delete().filter_by(**pair))
         if is_member:
             tx.insert(memberships, [pair])
+            # What the member has brought along is counted at the group's next write.
+            tx.execute(
+                quotas.update().filter_by(subject_id=group_id).values(estimate=quotas.c.most_bytes)
+            )
         audit.record(
             tx, who, "join-group" if is_member else "leave-group", [(group_id, group)], user
         )

@@ -37,6 +37,8 @@ class Identity:
     principal_ids: frozenset[int]
     is_admin: bool = False
     origin: Origin = field(default_factory=Origin)
+    # For the program itself: the user whose bytes it stores, and who is charged for them.
+    acts_for: "Identity | None" = None
 
     @property
     def is_anonymous(self) -> bool:

@@ -19,6 +19,7 @@ from gridstore.errors import InvalidInput, NotFound, PermissionDenied
 from gridstore.grid import Grid
 from gridstore.resources.in_place import KIND, InPlaceResource, OwnersFile, Registration
 from gridstore.resources.model import HEAD_SIZE, StagedContent
+from gridstore.resources.stores.kinds import FILESYSTEM
 from gridstore.tables import replicas
 from gridstore.tree import lookup, media_types
 from gridstore.tree.model import Outcome, Stored
@@ -38,8 +39,7 @@ class InPlace:
         self.catalog = grid.catalog
         self._grid = grid
         self._allowed = [os.path.expanduser(each) for each in options.in_place_folders]
-        # The vault may be a link to another disk.
-        self._off_limits = [str(options.home), grid.storage.vault.locate("")]
+        self._home = options.home
         self._resource_id = grid.storage.attach(KIND, InPlaceResource())
 
     def register(
@@ -62,6 +62,12 @@ class InPlace:
         path = rights.require_place(self._grid, who, path, is_collection=True)
         found = directories.walk(top, path, self._grid.uploads.limits, self._off_limits)
         return self._register_all(who, found, public)
+
+    @property
+    def _off_limits(self) -> list[str]:
+        storage = self._grid.storage
+        on_disk = [leaf for leaf in storage.forest().leaves if leaf.kind == FILESYSTEM]
+        return [str(self._home), *(leaf.vault.locate("") for leaf in on_disk)]
 
     def _admit(self, directory: str, is_operator: bool) -> str:
         paths.check_text(directory, "the directory")
@@ -132,7 +138,7 @@ class InPlace:
                 stamp = file.stamp if is_settled else ""
                 known = Registration("", stamp, file.sha256(), found.real_path)
         path = str(known._replace(token=secrets.token_hex(8)))
-        content = StagedContent(self._resource_id, path, file.status.st_size, known.sha256, head)
+        content = StagedContent({self._resource_id: path}, file.status.st_size, known.sha256, head)
         return Arrival(found.path, content, media_types.detect(found.path, head))
 
     @writes
@@ -142,7 +148,7 @@ class InPlace:
         results = self._grid.uploads.commit(who, arrivals, public=public)
         # The same bytes under a new stamp or in a moved directory: the replica follows them.
         unchanged = {
-            result.node.content_id: Registration.parse(arrival.content.path)
+            result.node.content_id: Registration.parse(arrival.content.copies[self._resource_id])
             for arrival, result in zip(arrivals, results, strict=True)
             if isinstance(result, Stored) and result.outcome == Outcome.UNCHANGED
         }

@@ -11,10 +11,20 @@ from pathlib import Path
 from gridstore import paths
 from gridstore.access.model import Identity
 from gridstore.bulk import rights
-from gridstore.errors import ChecksumMismatch, FondsError, IncompleteUpload, StorageFull
+from gridstore.errors import (
+    ChecksumMismatch,
+    FondsError,
+    IncompleteUpload,
+    StorageFull,
+    Unavailable,
+)
 from gridstore.grid import Grid
-from gridstore.resources.model import HEAD_SIZE, StagedContent
+from gridstore.resources.composition import ARCHIVE
+from gridstore.resources.model import CHUNK_SIZE, HEAD_SIZE, StagedContent
 from gridstore.resources.part_file import PartFile, count_parts
+from gridstore.resources.stores.kinds import FILESYSTEM
+from gridstore.resources.vault import NO_ROOM, PARTS
+from gridstore.resources.voting import Ballot
 from gridstore.tree import media_types
 from gridstore.tree.model import Stored
 from gridstore.tree.uploads import Arrival
@@ -28,7 +38,7 @@ class PartialUploads:
     def received(self, who: Identity, path: str, size: int) -> list[str | None]:
         """The CRC-32 of each part, or None for one that is still to be sent."""
         with self._place(who, path, size) as place:
-            self._require_room(place, size)
+            self._require_room(who, path, place, size)
             try:
                 with PartFile(place, size) as file:
                     return file.parts()
@@ -38,7 +48,7 @@ class PartialUploads:
     def add(self, who: Identity, path: str, size: int, number: int, chunks: Iterable[bytes]) -> str:
         """Keep one part, in place of any that was there, and return its CRC-32."""
         with self._place(who, path, size) as place:
-            self._require_room(place, size)
+            self._require_room(who, path, place, size)
             place.parent.mkdir(mode=0o700, exist_ok=True)
             with PartFile(place, size, create_mode=0o600) as file:
                 return file.write(number, chunks, durably=True)
@@ -64,9 +74,11 @@ class PartialUploads:
                 path, found = paths.parse(path), _verified(file, path, sha256)
                 head = file.read(0, HEAD_SIZE)
                 file.drop_records()
-                storage = self.grid.storage
-                name = storage.vault.adopt(path, place)
-                content = stage.include(StagedContent(storage.default_id, name, size, found, head))
+                chunks = (file.read(start, CHUNK_SIZE) for start in range(0, size, CHUNK_SIZE))
+                try:
+                    content = stage.adopt(path, place, chunks, StagedContent({}, size, found, head))
+                finally:
+                    place.unlink(missing_ok=True)
                 arrival = Arrival(path, content, media_types.detect(path, head), revision)
                 [result] = stage.commit(
                     lambda _: self.grid.uploads.commit(who, [arrival], public=public)
@@ -77,7 +89,10 @@ class PartialUploads:
 
     def expire(self) -> None:
         """Delete the uploads to which nothing has been added for too long."""
-        for place in self.grid.storage.vault.parts_folder.glob("*"):
+        storage = self.grid.storage
+        on_disk = [leaf.location for leaf in storage.forest().leaves if leaf.kind == FILESYSTEM]
+        folders = [storage.home / each / PARTS for each in (*on_disk, "")]
+        for place in (each for folder in folders for each in folder.glob("*")):
             with suppress(FileNotFoundError, IncompleteUpload):
                 if self._is_expired(place):
                     with PartFile(place, 0) as file, file.alone():
@@ -90,19 +105,31 @@ class PartialUploads:
     @contextmanager
     def _place(self, who: Identity, path: str, size: int) -> Iterator[Path]:
         path = rights.require_place(self.grid, who, path, is_collection=False)
-        vault = self.grid.storage.vault
         name = hashlib.sha256(f"{who.id} {size} {paths.key(path)}".encode()).hexdigest()
+        place = self._folder_for(path) / PARTS / name
         try:
-            yield vault.parts_folder / name
+            yield place
         except OSError as error:
-            explained = vault.explain(error)
-            if isinstance(explained, StorageFull):  # or the parts would keep it full for days
-                (vault.parts_folder / name).unlink(missing_ok=True)
-            raise explained from error
+            if error.errno in NO_ROOM:
+                place.unlink(missing_ok=True)  # or the parts would keep it full for days
+                raise StorageFull(f"the vault is full: {error.strerror}") from error
+            raise Unavailable(f"the parts cannot be written: {error.strerror}") from error
 
-    def _require_room(self, place: Path, size: int) -> None:
+    def _folder_for(self, path: str) -> Path:
+        """A vault that may get the file, so that the whole need not be copied; else the home."""
+        placement = self.grid.storage.placement()
+        root, ballot = placement.root_for(path), Ballot(placement.turns)
+        if not ballot.vote(root):
+            raise ballot.refusal(root)
+        able = (leaf for leaf in root.leaves if leaf.role != ARCHIVE and ballot.vote(leaf))
+        return next(filter(None, (leaf.vault.directory for leaf in able)), self.grid.storage.home)
+
+    def _require_room(self, who: Identity, path: str, place: Path, size: int) -> None:
         # Only at the start: some filesystems are late to count the blocks that a file holds.
-        if not place.exists() and size > shutil.disk_usage(place.parent.parent).free:
+        if place.exists():
+            return
+        self.grid.quotas.require_room(who, path, size)
+        if size > shutil.disk_usage(place.parent.parent).free:
             raise StorageFull(f"the vault has no room for a file of {size} bytes")
 
 

@@ -8,6 +8,10 @@ Long = BigInteger().with_variant(Integer(), "sqlite")
 # Sorted by code point, so that a subtree is a range and pages do not depend on the locale.
 SortedText = Text().with_variant(Text(collation="C"), "postgresql")
 
+# As the `info` of a table or column. The journal has neither, and a backup has the secret.
+TRANSIENT = {"kept": "never"}
+SECRET = {"kept": "in backups"}
+
 
 def new_metadata() -> MetaData:
     """Every constraint gets a name, because a migration can only alter what it can name."""

@@ -14,6 +14,7 @@ from sqlalchemy.exc import DatabaseError, IntegrityError, OperationalError
 
 from gridstore import timestamps
 from gridstore.batching import BATCH_SIZE
+from gridstore.catalog import marks
 from gridstore.catalog.backends import explain_failure, open_backend
 from gridstore.catalog.schema import Schema
 from gridstore.catalog.transaction import Reader, Row, Sequences, Transaction
@@ -41,6 +42,9 @@ class Catalog:
     """A read or write that starts inside another one joins it, so services can call services."""
 
     def __init__(self, url: str, schemas: Sequence[Schema]) -> None:
+        self.schemas = schemas
+        self.tables = [table for schema in schemas for table in schema.tables]
+        self.before_commit: list[Callable[[Connection], None]] = []
         self._current = _Current()
         self._memo: dict[object, Any] = {}
         self._waiting: deque[_Unit] = deque()
@@ -72,6 +76,20 @@ class Catalog:
                 yield view
             finally:
                 self._current.view = None
+
+    @property
+    def is_writing(self) -> bool:
+        """Whether this thread is within a transaction."""
+        return isinstance(self._current.view, Transaction)
+
+    @contextmanager
+    def apart(self) -> Iterator[None]:
+        """Step out of this thread's snapshot, so as to see what is committed from now on."""
+        outer, self._current.view = self._current.view, None
+        try:
+            yield
+        finally:
+            self._current.view = outer
 
     def scan(self, statement: Select[Any], key: Any) -> Iterator[Sequence[Row]]:
         """As Reader.pages, with a fresh snapshot for each page, for walks that take long."""
@@ -123,6 +141,8 @@ class Catalog:
                 for unit in group:
                     self._run(unit, Transaction(connection, sequences))
                 sequences.save()
+                for hook in self.before_commit:
+                    hook(connection)
         except Exception as error:
             for unit in group:
                 unit.error = error
@@ -173,8 +193,10 @@ class Catalog:
                 return
 
         def migrate(tx: Transaction) -> None:
+            marks.remove(tx.connection)
             for schema in schemas:
                 schema.bring_to_head(tx.connection)
+            marks.install(tx.connection, self.tables)
             Sequences(tx.connection).start()
 
         self.write(migrate)

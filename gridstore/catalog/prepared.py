@@ -28,6 +28,11 @@ class Prepared:
         self._make_row: Callable[[Any], Any] = tuple
 
     def run(self, connection: Connection, parameters: Mapping[str, object]) -> list[Any]:
+        rows = self.tuples(connection, parameters)
+        return list(map(self._make_row, rows))
+
+    def tuples(self, connection: Connection, parameters: Mapping[str, object]) -> list[Any]:
+        """As the driver gives them."""
         dialect = connection.dialect
         sql, names, constants = self._compiled.get(dialect.name) or self._compile(dialect)
         values = [parameters[name] if name in parameters else constants[name] for name in names]
@@ -38,7 +43,7 @@ class Prepared:
             mark = "?" if dialect.name == "sqlite" else "%s"
             sql = _KEYS.sub(",".join([mark] * len(keys)), sql)
         driver: Any = connection.connection.driver_connection
-        return list(map(self._make_row, driver.execute(sql, values).fetchall()))
+        return list(driver.execute(sql, values).fetchall())
 
     def _compile(self, dialect: Any) -> _Compiled:
         columns = self._query.selected_columns

@@ -21,6 +21,10 @@ class Schema:
         column = Column("version_num", String(32), primary_key=True)
         return Table(f"{self.name}_version", MetaData(), column)
 
+    @property
+    def tables(self) -> list[Table]:
+        return [*self.metadata.tables.values()]
+
     def revision(self, connection: Connection) -> str | None:
         table = self.version_table
         if not inspect(connection).has_table(table.name):
@@ -42,7 +46,7 @@ class Schema:
         elif revision < self.head:
             self.migrate(connection)
 
-    def migrate(self, connection: Connection) -> None:
+    def migrate(self, connection: Connection, revision: str | None = None) -> None:
         from alembic import command
         from alembic.config import Config
 
@@ -53,4 +57,4 @@ class Schema:
             ("version_locations", self.migrations),
         ):
             config.set_main_option(option, str(folder).replace("%", "%%"))
-        command.upgrade(config, self.head)
+        command.upgrade(config, revision or self.head)

@@ -140,7 +140,7 @@ class Transaction(Reader):
         """
         if rows:
             dialect_class: Any = type(self.connection.dialect)
-            sql, as_tuple = _insertion(table, tuple(rows[0]), dialect_class)
+            sql, as_tuple = insertion(table, tuple(rows[0]), dialect_class)
             self.connection.exec_driver_sql(sql + on_conflict, list(map(as_tuple, rows)))
 
     def delete(self, column: Any, keys: Collection[object]) -> None:
@@ -149,7 +149,7 @@ class Transaction(Reader):
 
 
 @cache
-def _insertion(
+def insertion(
     table: Table, columns: tuple[str, ...], dialect_class: Any
 ) -> tuple[str, Callable[[Values], Any]]:
     dialect = positional(dialect_class)

@@ -54,7 +54,7 @@ class Changes:
 
         with self.catalog.read() as db:
             check(db)
-        with self.grid.storage.staging() as stage:
+        with self.grid.storage.staging(writer.who) as stage:
             content = stage.add(put.path, put.chunks)
             return stage.commit(commit)
 

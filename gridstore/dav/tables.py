@@ -4,7 +4,7 @@ from pathlib import Path
 
 from sqlalchemy import Boolean, Column, ForeignKey, Integer, Table, Text
 
-from gridstore.catalog.columns import Long, SortedText, new_metadata
+from gridstore.catalog.columns import TRANSIENT, Long, SortedText, new_metadata
 from gridstore.catalog.schema import Schema
 from gridstore.tables import nodes, principals
 
@@ -26,6 +26,7 @@ locks = Table(
     Column("owner_xml", Text, nullable=False),
     Column("taken", Long, nullable=False),
     Column("expires", Long, nullable=False),
+    info=TRANSIENT,
 )
 
 properties = Table(
@@ -49,4 +50,5 @@ steps = Table(
     Column("version", Integer, nullable=False),
     Column("other_id", Long),
     Column("time", Long, nullable=False),
+    info=TRANSIENT,
 )

@@ -18,6 +18,7 @@ USUAL: Statuses = {
     errors.TooLarge: 413,
     errors.Unavailable: 503,
     errors.StorageFull: 507,
+    errors.QuotaExceeded: 507,
 }
 
 

@@ -5,16 +5,17 @@ import os
 import secrets
 import socket
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from sqlalchemy import select
 
 from gridstore import timestamps
-from gridstore.catalog.database import Catalog, writes
+from gridstore.catalog.database import Catalog, reads, writes
 from gridstore.catalog.transaction import Reader, Transaction
 from gridstore.errors import Unavailable
-from gridstore.tables import leases
+from gridstore.tables import chores, leases
 
 log = logging.getLogger(__name__)
 
@@ -43,6 +44,28 @@ class Leases:
             renewer.join()
             release = leases.delete().filter_by(name=name, holder=holder)
             self.catalog.write(lambda tx: tx.execute(release))
+
+    @contextmanager
+    def wait_for(self, name: str, seconds: float) -> Iterator[None]:
+        deadline = time.monotonic() + seconds
+        while True:
+            with self.hold(name) as is_ours:
+                if is_ours:
+                    yield
+                    return
+            if time.monotonic() > deadline:
+                raise Unavailable(f"another process has been busy with '{name}' for too long")
+            time.sleep(0.05)
+
+    @reads
+    def is_due(self, db: Reader, chore: str, every_seconds: float) -> bool:
+        ran = db.scalar(select(chores.c.ran).filter_by(name=chore)) or 0
+        return not 0 <= timestamps.now() - ran < every_seconds * 1000
+
+    @writes
+    def note_run(self, tx: Transaction, chore: str, began: int) -> None:
+        tx.delete(chores.c.name, [chore])
+        tx.insert(chores, [{"name": chore, "ran": began}])
 
     @writes
     def _take(self, tx: Transaction, name: str, holder: str) -> bool:

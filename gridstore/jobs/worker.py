@@ -5,12 +5,21 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
-from gridstore import paths
+from gridstore import paths, timestamps
 from gridstore.errors import FondsError, Unavailable
 from gridstore.jobs.leases import Leases
 from gridstore.jobs.outbox import Job, Outbox
 
 log = logging.getLogger(__name__)
+
+# A server has a thread for each, so that a slow host, disk or tape holds up no other work.
+MAIN_LANE, REMOTE_LANE, JOURNAL_LANE, STORAGE_LANE, FIXITY_LANE = LANES = (
+    "main",
+    "remote",
+    "journal",
+    "storage",
+    "fixity",
+)
 
 
 @dataclass(frozen=True)
@@ -20,8 +29,7 @@ class Handler:
     batch_size: int = 500
     # Kinds that must not run at the same time name the same lease.
     lease: str | None = None
-    # A server does such jobs on the side, so that a slow host holds up no other work.
-    waits_on_others: bool = False
+    lane: str = MAIN_LANE
 
 
 @dataclass(frozen=True)
@@ -29,8 +37,9 @@ class Chore:
     """Work that falls due with time, not with a change."""
 
     name: str
-    run: Callable[[], None]
+    run: Callable[[], object]
     every_seconds: float = 3600
+    lane: str = MAIN_LANE
 
 
 @dataclass
@@ -42,16 +51,32 @@ class Worker:
     _outages: dict[str, str] = field(default_factory=dict)
     _chores_due: dict[str, float] = field(default_factory=dict)
 
-    def do_chores(self) -> None:
-        """Each runs when a worker starts, and from then on at its interval."""
+    def do_chores(self, lane: str = MAIN_LANE) -> None:
+        """Each runs when a worker starts, and from then on at its interval.
+
+        Those of the fixity lane are long, so they keep their interval across restarts and workers.
+        """
         for chore in self.chores:
-            if time.monotonic() < self._chores_due.get(chore.name, 0):
+            if chore.lane != lane or time.monotonic() < self._chores_due.get(chore.name, 0):
                 continue
-            self._chores_due[chore.name] = time.monotonic() + chore.every_seconds
+            pause = min(chore.every_seconds, 60) if lane == FIXITY_LANE else chore.every_seconds
+            self._chores_due[chore.name] = time.monotonic() + pause
             try:
-                chore.run()
+                if lane == FIXITY_LANE:
+                    self._run_if_due(chore)
+                else:
+                    chore.run()
             except Exception:
                 log.exception("the chore %s failed", chore.name)
+
+    def _run_if_due(self, chore: Chore) -> None:
+        if not self.leases.is_due(chore.name, chore.every_seconds):
+            return
+        with self.leases.hold(chore.name) as is_ours:
+            if is_ours and self.leases.is_due(chore.name, chore.every_seconds):
+                began = timestamps.now()
+                chore.run()
+                self.leases.note_run(chore.name, began)
 
     def work_once(self, among: Callable[[Handler], bool] | None = None) -> bool:
         """Run one batch of each kind that is due and not leased. Return whether there was any."""

@@ -82,6 +82,14 @@ def upgrade() -> None:
         sa.Column("name", sa.Text(), nullable=False),
         sa.Column("kind", sa.Text(), nullable=False),
         sa.Column("location", sa.Text(), nullable=False),
+        sa.Column("token", sa.Text(), nullable=False),
+        sa.Column("options", sa.Text(), nullable=False),
+        sa.Column("parent_id", LONG, nullable=True),
+        sa.Column("role", sa.Text(), nullable=False),
+        sa.Column("status", sa.Text(), nullable=False),
+        sa.Column("is_behind", sa.Boolean(), nullable=False),
+        sa.Column("turn", LONG, nullable=False),
+        sa.ForeignKeyConstraint(["parent_id"], ["resources.id"], name="fk_resources_parent_id"),
         sa.PrimaryKeyConstraint("id", name="pk_resources"),
         sa.UniqueConstraint("name", name="uq_resources_name"),
     )
@@ -141,6 +149,8 @@ def upgrade() -> None:
         sa.Column("resource_id", LONG, nullable=False),
         sa.Column("path", SORTED_TEXT, nullable=False),
         sa.Column("status", sa.Text(), nullable=False),
+        sa.Column("created", LONG, nullable=False),
+        sa.Column("checked", LONG, nullable=False),
         sa.ForeignKeyConstraint(["content_id"], ["contents.id"], name="fk_replicas_content_id"),
         sa.ForeignKeyConstraint(["resource_id"], ["resources.id"], name="fk_replicas_resource_id"),
         sa.PrimaryKeyConstraint("content_id", "resource_id", name="pk_replicas"),
@@ -196,3 +206,66 @@ def upgrade() -> None:
         sqlite_with_rowid=False,
     )
     op.create_index("ix_versions_content_id", "versions", ["content_id"], unique=False)
+    op.create_index(
+        "ix_replicas_status_checked_content_id_resource_id",
+        "replicas",
+        ["status", "checked", "content_id", "resource_id"],
+    )
+    op.create_table(
+        "doomed_files",
+        sa.Column("id", LONG, autoincrement=False, nullable=False),
+        sa.Column("resource_id", LONG, nullable=False),
+        sa.Column("path", SORTED_TEXT, nullable=False),
+        sa.Column("is_kept", sa.Boolean(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["resource_id"], ["resources.id"], name="fk_doomed_files_resource_id"
+        ),
+        sa.PrimaryKeyConstraint("id", name="pk_doomed_files"),
+    )
+    op.create_index("ix_doomed_files_resource_id_path", "doomed_files", ["resource_id", "path"])
+    op.create_table(
+        "storage_rules",
+        sa.Column("node_id", LONG, autoincrement=False, nullable=False),
+        sa.Column("resource_id", LONG, nullable=True),
+        sa.Column("copies", sa.Integer(), nullable=True),
+        sa.ForeignKeyConstraint(
+            ["resource_id"], ["resources.id"], name="fk_storage_rules_resource_id"
+        ),
+        sa.PrimaryKeyConstraint("node_id", name="pk_storage_rules"),
+    )
+    op.create_table(
+        "quotas",
+        sa.Column("subject_id", LONG, autoincrement=False, nullable=False),
+        sa.Column("most_bytes", LONG, nullable=False),
+        sa.Column("estimate", LONG, nullable=False),
+        sa.PrimaryKeyConstraint("subject_id", name="pk_quotas"),
+    )
+    op.create_table(
+        "chores",
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("ran", LONG, nullable=False),
+        sa.PrimaryKeyConstraint("name", name="pk_chores"),
+    )
+    op.create_table(
+        "journal_marks",
+        sa.Column("id", LONG, nullable=False),
+        sa.Column("table_name", sa.Text(), nullable=False),
+        sa.Column("row_key", sa.Text(), nullable=False),
+        sa.PrimaryKeyConstraint("id", name="pk_journal_marks"),
+    )
+    op.create_table(
+        "journal_segments",
+        sa.Column("sequence", LONG, autoincrement=False, nullable=False),
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("next_id", LONG, nullable=False),
+        sa.Column("size", LONG, nullable=False),
+        sa.Column("waste", LONG, nullable=False),
+        sa.Column("revisions", sa.Text(), nullable=False),
+        sa.PrimaryKeyConstraint("sequence", name="pk_journal_segments"),
+    )
+    op.create_table(
+        "journal_copies",
+        sa.Column("resource_id", LONG, autoincrement=False, nullable=False),
+        sa.Column("sequence", LONG, nullable=False),
+        sa.PrimaryKeyConstraint("resource_id", name="pk_journal_copies"),
+    )

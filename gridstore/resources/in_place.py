@@ -5,11 +5,9 @@ import hashlib
 import io
 import os
 import stat
-from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from typing import Any, BinaryIO, NamedTuple, Self
 
-from gridstore.errors import PermissionDenied
 from gridstore.resources import unfollowed
 from gridstore.resources.model import ChangedByOwner
 
@@ -100,24 +98,6 @@ class InPlaceResource:
 
     def locate(self, path: str) -> str:
         return path and Registration.parse(path).real_path
-
-    def create(self, logical_path: str, chunks: Iterable[bytes]) -> str:
-        raise PermissionDenied(f"the resource {KIND} is never written to")
-
-    def make_durable(self, paths: Sequence[str]) -> None:
-        pass
-
-    def refresh(self, paths: Sequence[str]) -> None:
-        pass
-
-    def delete(self, paths: Sequence[str]) -> None:
-        """The catalog forgets them, and the files stay."""
-
-    def walk(self) -> Iterator[str]:
-        return iter(())
-
-    def set_aside(self, path: str, untouched_for_seconds: float) -> bool:
-        return False
 
 
 def _sha256_at(real_path: str, stamp: str) -> str | None:

@@ -1,8 +1,10 @@
-"""The interface of a storage resource, and what passes through it."""
+"""Replicas, and bytes on their way to becoming some."""
 
-from collections.abc import Iterable, Iterator, Sequence
+import errno
 from dataclasses import dataclass
 from typing import BinaryIO, Protocol
+
+from gridstore.errors import Unavailable
 
 # Large pieces matter: uploads read in 64 KB pieces ran at a third of the speed.
 CHUNK_SIZE = 1 << 20
@@ -10,11 +12,40 @@ CHUNK_SIZE = 1 << 20
 # How much of a file's start its media type is told from.
 HEAD_SIZE = 512
 
-GOOD = "good"
+GOOD, BAD = "good", "bad"
+
+# Kinds of job. The subject of the first is a content, and of the second a row of `doomed_files`.
+UPKEEP_JOB = "replicas"
+DISPOSAL_JOB = "delete"
+RECLAIM_JOB = "reclaim"
+
+_DAMAGE = (errno.ENOENT, errno.EIO, errno.EISDIR, errno.ENOTDIR, errno.EBADMSG)
 
 
 class ChangedByOwner(OSError):
     """A file that fonds only points to no longer holds the bytes that were recorded."""
+
+
+class ResourceDown(Unavailable):
+    """It is switched off, unmounted or out of reach. That says nothing about its files."""
+
+
+def damage(fault: str) -> OSError:
+    return OSError(errno.EBADMSG, fault)
+
+
+def is_damage(error: Exception) -> bool:
+    """Whether the file is at fault, and not the machine's present state."""
+    return isinstance(error, ChangedByOwner) or getattr(error, "errno", None) in _DAMAGE
+
+
+class Source(Protocol):
+    """Where replicas are read from: a vault, or a place whose files fonds does not own."""
+
+    def open(self, path: str) -> BinaryIO: ...
+
+    def locate(self, path: str) -> str:
+        """Where an operator finds the file."""
 
 
 @dataclass(frozen=True)
@@ -22,43 +53,20 @@ class Replica:
     resource: str
     path: str
     status: str
+    # When it last proved to match its checksum, or not to.
+    checked: int
 
 
 @dataclass(slots=True)
 class StagedContent:
-    """Bytes in a vault that the catalog does not know yet."""
+    """Bytes in vaults that the catalog does not know yet."""
 
-    resource_id: int
-    path: str
+    # The path on each resource that has them, by its id.
+    copies: dict[int, str]
     size: int
     sha256: str
     # The first bytes, from which the media type can be told.
     head: bytes
+    # Whether its tree of resources calls for more copies.
+    needs_upkeep: bool = False
     is_recorded: bool = False
-
-
-class Resource(Protocol):
-    """A place for files that are written once. Paths are relative to it."""
-
-    def create(self, logical_path: str, chunks: Iterable[bytes]) -> str:
-        """Write a new file under a name never used before. On failure, leave nothing."""
-
-    def make_durable(self, paths: Sequence[str]) -> None:
-        """Return once the files would survive a power cut."""
-
-    def refresh(self, paths: Sequence[str]) -> None:
-        """Show the sweep that a slow writer still wants these files. Fail if one is gone."""
-
-    def open(self, path: str) -> BinaryIO: ...
-
-    def delete(self, paths: Sequence[str]) -> None:
-        """A file that is already gone is no error."""
-
-    def locate(self, path: str) -> str:
-        """Where an operator finds the file."""
-
-    def walk(self) -> Iterator[str]:
-        """Every file, except those in lost+found."""
-
-    def set_aside(self, path: str, untouched_for_seconds: float) -> bool:
-        """Move a file to lost+found if it is that old. Return whether it was moved."""

@@ -1,73 +1,78 @@
-"""The site's resources, and the replicas on them."""
+"""The site's resources, and finding the replicas on them."""
 
+import secrets
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
+from typing import BinaryIO
 
-from sqlalchemy import bindparam, exists, select
+from sqlalchemy import bindparam, select
 
-from gridstore.access.model import Identity
+from gridstore.access.model import SYSTEM, Identity
 from gridstore.catalog.database import Catalog, reads, writes
 from gridstore.catalog.prepared import Prepared
-from gridstore.catalog.transaction import KEYS, Reader, Transaction
-from gridstore.errors import Conflict, DamagedContent, InvalidInput
-from gridstore.resources import durability
-from gridstore.resources.content import StoredContent
-from gridstore.resources.filesystem import LOST_AND_FOUND, FilesystemResource, Layout
-from gridstore.resources.model import GOOD, Replica, Resource
-from gridstore.resources.staging import Staging
+from gridstore.catalog.transaction import KEYS, Reader, Row, Transaction, Values
+from gridstore.errors import Conflict, DamagedContent, InvalidInput, NotFound
+from gridstore.resources import durability, placement
+from gridstore.resources.composition import ARCHIVE, COORDINATING, DOWN, UP, Forest, Resource
+from gridstore.resources.content import Copy, StoredContent
+from gridstore.resources.model import GOOD, Replica, ResourceDown, Source
+from gridstore.resources.placement import Placement
+from gridstore.resources.staging import Meter, Staging
+from gridstore.resources.stores.filesystem import FilesystemStore
+from gridstore.resources.stores.kinds import FILESYSTEM
+from gridstore.resources.vault import LOST_AND_FOUND, MARKS, Layout, Vault
 from gridstore.tables import contents, replicas, resources, versions
 
-RECLAIM_JOB = "reclaim"
+FIRST_VAULT = "vault"
 
-_VAULT = "filesystem"
-
+_RESOURCES = Prepared(select(resources).order_by(resources.c.id))
 _REPLICAS = select(replicas).where(replicas.c.content_id.in_(KEYS))
-_ANY_REPLICA = select(replicas).where(replicas.c.resource_id == bindparam("resource_id")).limit(1)
-_GOOD_COPIES = (
-    select(
-        contents.c.id, contents.c.size, contents.c.sha256, replicas.c.resource_id, replicas.c.path
-    )
-    .outerjoin_from(
-        contents, replicas, (replicas.c.content_id == contents.c.id) & (replicas.c.status == GOOD)
-    )
-    .where(contents.c.id.in_(KEYS))
+_IS_GOOD_COPY = (replicas.c.content_id == contents.c.id) & (replicas.c.status == GOOD)
+_COPIES = select(contents, replicas.c.resource_id, replicas.c.path)
+_GOOD_COPIES = Prepared(
+    _COPIES.outerjoin_from(contents, replicas, _IS_GOOD_COPY).where(contents.c.id.in_(KEYS))
 )
 _COPIES_OF_VERSION = Prepared(
-    select(contents.c.size, contents.c.sha256, replicas.c.resource_id, replicas.c.path)
-    .select_from(
-        versions.join(contents).outerjoin(
-            replicas, (replicas.c.content_id == contents.c.id) & (replicas.c.status == GOOD)
-        )
+    _COPIES.select_from(versions.join(contents).outerjoin(replicas, _IS_GOOD_COPY)).where(
+        versions.c.node_id == bindparam("node_id"), versions.c.number == bindparam("number")
     )
-    .where(versions.c.node_id == bindparam("node_id"), versions.c.number == bindparam("number"))
 )
-_UNUSED = select(contents.c.id).where(
-    contents.c.id.in_(KEYS), ~exists().where(versions.c.content_id == contents.c.id)
-)
+
+
+@dataclass(frozen=True)
+class _SwitchedOff:
+    resource: Resource
+
+    def open(self, path: str) -> BinaryIO:
+        raise ResourceDown(
+            f"resource {(self.resource.under(DOWN) or self.resource).name} is set down"
+        )
+
+    def locate(self, path: str) -> str:
+        return self.resource.vault.locate(path)
 
 
 class Storage:
     def __init__(self, catalog: Catalog, home: Path, default_resource: str, layout: Layout) -> None:
-        self.catalog = catalog
-        self._home = home
-        self._layout: Layout = layout
-        self.names: dict[int, str] = {}
-        self.resources: dict[int, Resource] = {}
-        self._vaults: dict[int, FilesystemResource] = {}
-        self._load()
-        if not self.resources:
+        self.catalog, self.home, self.layout = catalog, home, layout
+        self.default_name = default_resource
+        # Resources whose files belong to others, with their names.
+        self.foreign: dict[int, tuple[str, Source]] = {}
+        self._known: tuple[list[Row], Forest] = [], Forest([], home, layout)
+        # The services above fill these in.
+        self.on_damage: Callable[[Copy, str], None] = lambda _copy, _fault: None
+        self.recalling: Callable[[Resource, int], Source] = lambda archive, _id: archive.vault
+        self.meter_for: Callable[[Reader, Identity], Meter | None] = lambda _db, _who: None
+        if not self.forest().leaves:
             self._add_first(default_resource)
-            self._load()
-        by_name = {name: resource_id for resource_id, name in self.names.items()}
-        if default_resource not in by_name:
-            known = ", ".join(by_name)
-            raise InvalidInput(f"there is no resource '{default_resource}'; this site has {known}")
-        self.default_id = by_name[default_resource]
-        # Where new files go.
-        self.vault = self._vaults[self.default_id]
+        try:
+            self.forest().named(default_resource)
+        except NotFound as error:
+            raise InvalidInput(f"the setting default_resource is wrong: {error}") from error
 
-    def attach(self, kind: str, resource: Resource) -> int:
+    def attach(self, kind: str, source: Source) -> int:
         """Make known the one resource of a kind that holds files of others. Return its id."""
 
         def find(db: Reader) -> int | None:
@@ -76,89 +81,141 @@ class Storage:
 
         def add(tx: Transaction) -> int:
             if (found := find(tx)) is None:
-                found = tx.new_id()
-                tx.insert(resources, [{"id": found, "name": kind, "kind": kind, "location": ""}])
+                tx.insert(resources, [resource_row(found := tx.new_id(), kind, kind)])
             return found
 
         with self.catalog.read() as db:
             resource_id = find(db)
         resource_id = resource_id or self.catalog.write(add)
-        self.names[resource_id], self.resources[resource_id] = kind, resource
+        self.foreign[resource_id] = kind, source
         return resource_id
 
     @reads
-    def locations(self, db: Reader, who: Identity) -> dict[str, str]:
-        """Of the vaults, and of any other resource that is in use."""
-        who.require_admin("list the resources")
-        return {
-            name: self.resources[each].locate("")
-            for each, name in self.names.items()
-            if each in self._vaults or db.row(_ANY_REPLICA, resource_id=each)
-        }
-
-    def staging(self) -> Staging:
-        return Staging(self.catalog, self.default_id, self.vault)
+    def forest(self, db: Reader) -> Forest:
+        return self._forest(db.rows(_RESOURCES))
 
     @reads
-    def contents(self, db: Reader, names: Mapping[int, str]) -> dict[int, StoredContent]:
-        """Look up contents by id. The names are for error messages."""
-        found: dict[int, StoredContent] = {}
-        copies: dict[int, list[tuple[Resource, str]]] = defaultdict(list)
-        for content_id, size, sha256, resource_id, path in db.rows_for(_GOOD_COPIES, names):
-            if path is not None:
-                copies[content_id].append((self.resources[resource_id], path))
-            found[content_id] = StoredContent(names[content_id], size, sha256, copies[content_id])
-        return found
+    def placement(self, db: Reader) -> Placement:
+        forest = self._forest(rows := db.rows(_RESOURCES))
+        turns = {row.id: row.turn for row in rows}
+        return Placement(forest, forest.named(self.default_name), placement.rules(db), turns)
+
+    @reads
+    def staging(self, db: Reader, who: Identity = SYSTEM) -> Staging:
+        """What is staged counts against the quotas of `who`."""
+        return Staging(self.catalog, self.placement(), self.meter_for(db, who))
+
+    @reads
+    def contents(
+        self, db: Reader, names: Mapping[int, str], *, recalls: bool = True
+    ) -> dict[int, StoredContent]:
+        """Look up contents by id. The names are for error messages.
+
+        With `recalls`, what is read from an archive is first brought into its cache.
+        """
+        by_content = defaultdict(list)
+        for row in db.rows_for(_GOOD_COPIES, names):
+            by_content[row.id].append(row)
+        forest = self.forest()
+        return {k: self._content(forest, names[k], v, recalls) for k, v in by_content.items()}
 
     def content_of(self, db: Reader, node_id: int, number: int, name: str) -> StoredContent:
         rows = db.rows(_COPIES_OF_VERSION, node_id=node_id, number=number)
         if not rows:
             raise DamagedContent(f"{name} is damaged: its file is not in the grid")
-        copies = [(self.resources[row.resource_id], row.path) for row in rows if row.path]
-        return StoredContent(name, rows[0].size, rows[0].sha256, copies)
+        return self._content(self._forest(db.rows(_RESOURCES)), name, rows, True)
 
     @reads
     def replicas(self, db: Reader, content_ids: Iterable[int]) -> dict[int, list[Replica]]:
-        found = defaultdict(list)
+        found, forest = defaultdict(list), self.forest()
         for row in db.rows_for(_REPLICAS, content_ids):
-            location = self.resources[row.resource_id].locate(row.path)
-            found[row.content_id].append(Replica(self.names[row.resource_id], location, row.status))
+            name, source = self.source(forest, row.resource_id)
+            replica = Replica(name, source.locate(row.path), row.status, row.checked)
+            found[row.content_id].append(replica)
         return found
 
-    def reclaim(self, content_ids: Sequence[int]) -> None:
-        """Delete bytes that no version holds. Nothing can come to hold them again."""
-        with self.catalog.read() as db:
-            unused = [row.id for row in db.rows_for(_UNUSED, content_ids)]
-            doomed = db.rows_for(_REPLICAS, unused)
-        for resource_id, resource in self.resources.items():
-            resource.delete([row.path for row in doomed if row.resource_id == resource_id])
-        self._forget(unused)
-
-    @writes
-    def _forget(self, tx: Transaction, content_ids: Sequence[int]) -> None:
-        tx.delete(replicas.c.content_id, content_ids)
-        tx.delete(contents.c.id, content_ids)
-
     @reads
-    def _load(self, db: Reader) -> None:
-        for row in db.rows(select(resources).where(resources.c.kind == _VAULT)):
-            self.names[row.id] = row.name
-            root = self._home / row.location
-            vault = FilesystemResource(row.name, root, self._layout)
-            self.resources[row.id] = self._vaults[row.id] = vault
+    def without_good_replica(self, db: Reader, content_ids: Iterable[int]) -> set[int]:
+        return {row.id for row in db.rows_for(_GOOD_COPIES, content_ids) if row.path is None}
+
+    def leaf_ids(self, name: str) -> frozenset[int]:
+        """Of the resources that hold files under this name."""
+        foreign = frozenset(k for k, (kind, _) in self.foreign.items() if kind == name)
+        return foreign or self.forest().named(name).leaf_ids
+
+    def source(self, forest: Forest, resource_id: int) -> tuple[str, Source]:
+        """With its name."""
+        if (leaf := forest.by_id.get(resource_id)) is None:
+            return self.foreign[resource_id]
+        return leaf.name, _SwitchedOff(leaf) if leaf.under(DOWN) else leaf.vault
+
+    def _content(
+        self, forest: Forest, name: str, rows: Sequence[Row], recalls: bool
+    ) -> StoredContent:
+        held = [row for row in rows if row.path is not None]
+        if len(held) > 1:
+            by_id, last = forest.by_id, (False, 0.0, 0)
+            held.sort(
+                key=lambda r: by_id[r.resource_id].read_order if r.resource_id in by_id else last
+            )
+        copies = []
+        for row in held:
+            leaf, source = (
+                forest.by_id.get(row.resource_id),
+                self.source(forest, row.resource_id)[1],
+            )
+            if recalls and leaf and leaf.role == ARCHIVE and source is leaf.vault:
+                source = self.recalling(leaf, row.id)
+            copies.append(Copy(source, row.path, row.id, row.resource_id))
+        return StoredContent(name, rows[0].size, rows[0].sha256, copies, self.on_damage)
+
+    def _forest(self, rows: Sequence[Row]) -> Forest:
+        """Made anew when another process has changed the resources."""
+        described, forest = self._known
+        if (now := [row[:-1] for row in rows]) != described:  # all but the turn
+            ours = [row for row in rows if row.token or row.kind in COORDINATING]
+            self._known = now, (forest := Forest(ours, self.home, self.layout))
+        return forest
 
     @writes
     def _add_first(self, tx: Transaction, name: str) -> None:
-        if tx.row(select(resources).limit(1)) is None:
-            # Relative, so that a home can be moved or restored elsewhere.
-            location = "vault"
-            vault = self._home / location
-            vault.mkdir(mode=0o700, exist_ok=True)
-            if any(entry.name != LOST_AND_FOUND for entry in vault.iterdir()):
-                raise Conflict(
-                    f"{vault} holds files, but the catalog is empty: restore the catalog, or check "
-                    "the setting database_url"
-                )
-            durability.sync_path(self._home)
-            row = {"id": tx.new_id(), "name": name, "kind": _VAULT, "location": location}
-            tx.insert(resources, [row])
+        if self.forest().leaves:
+            return
+        (folder := self.home / FIRST_VAULT).mkdir(mode=0o700, exist_ok=True)
+        # A mark alone is left by a start that was cut off.
+        if any(entry.name not in (LOST_AND_FOUND, MARKS) for entry in folder.iterdir()):
+            raise Conflict(
+                f"{folder} holds files, but the catalog is empty: check the setting database_url, "
+                f"or run 'fonds admin rebuild --from {folder}'"
+            )
+        token, store = new_token(), FilesystemStore(str(folder))
+        store.delete([*store.walk(MARKS)])
+        Vault(name, token, self.layout, lambda: store).leave_mark()
+        durability.sync_path(self.home)
+        tx.insert(resources, [resource_row(tx.new_id(), name, FILESYSTEM, FIRST_VAULT, token)])
+
+
+def names(db: Reader) -> list[str]:
+    """Of the resources that fonds writes to, oldest first."""
+    return [row.name for row in db.rows(_RESOURCES) if row.token or row.kind in COORDINATING]
+
+
+def new_token() -> str:
+    return secrets.token_hex(12)
+
+
+def resource_row(
+    resource_id: int, name: str, kind: str, location: str = "", token: str = "", options: str = "{}"
+) -> Values:
+    return {
+        "id": resource_id,
+        "name": name,
+        "kind": kind,
+        "location": location,
+        "token": token,
+        "options": options,
+        "status": UP,
+        "role": "",
+        "is_behind": False,
+        "turn": 0,
+    }

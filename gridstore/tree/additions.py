@@ -175,7 +175,7 @@ class Additions:
             "number": node.version,
             "content_id": node.content_id,
             "media_type": node.media_type,
-            "creator_id": self._who.id,
+            "creator_id": (self._who.acts_for or self._who).id,
             "created": node.modified,
         }
 

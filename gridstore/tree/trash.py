@@ -1,18 +1,19 @@
 """Removing, restoring, and destroying for good."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 from sqlalchemy import Select, and_, or_, select
 
-from gridstore import audit, paths
+from gridstore import audit, paths, timestamps
 from gridstore.access import acls
 from gridstore.access.model import SYSTEM, SYSTEM_ID, Identity, Level
 from gridstore.catalog.database import Catalog, reads, writes
 from gridstore.catalog.transaction import KEYS, Reader, Row, Transaction
 from gridstore.errors import AlreadyExists, Conflict, NotFound
 from gridstore.jobs import outbox
-from gridstore.resources.storage import RECLAIM_JOB
+from gridstore.resources.model import RECLAIM_JOB
 from gridstore.tables import acl_entries, avus, nodes, principals, trash, versions
 from gridstore.tree import lookup, permissions
 from gridstore.tree.additions import node_row
@@ -118,7 +119,22 @@ class Trash:
             delete_nodes(tx, [node.id for node in batch if not node.is_collection])
         delete_nodes(tx, folder_ids[::-1])
         _drop_entry(tx, entry_id)
-        audit.record(tx, who, "purge", [(top.id, entry.original_path)], f"trash entry {entry_id}")
+        audit.record(
+            tx,
+            who,
+            "purge",
+            [(top.id, entry.original_path)],
+            f"trash entry {entry_id}",
+            even_system=True,
+        )
+
+    def expire(self, days: float) -> None:
+        """Destroy the entries that have lain here for so long."""
+        old = select(trash.c.id).where(trash.c.removed <= timestamps.now() - int(days * 86_400_000))
+        for page in self.catalog.scan(old, trash.c.id):
+            for row in page:
+                with suppress(NotFound):  # restored meanwhile
+                    self.purge(SYSTEM, row.id)
 
     def destroy_own(self, tx: Transaction, node_ids: Iterable[int]) -> None:
         """Destroy files in the program's own stores, or its collections once they are empty."""

@@ -1,7 +1,7 @@
 """Putting files and making collections."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,7 +9,14 @@ from gridstore import paths
 from gridstore.access.model import Identity, Level
 from gridstore.catalog.database import Catalog, writes
 from gridstore.catalog.transaction import Reader, Transaction
-from gridstore.errors import AlreadyExists, ChecksumMismatch, Conflict, FondsError, InvalidInput
+from gridstore.errors import (
+    AlreadyExists,
+    ChecksumMismatch,
+    Conflict,
+    FondsError,
+    InvalidInput,
+    QuotaExceeded,
+)
 from gridstore.resources import staging
 from gridstore.resources.model import StagedContent
 from gridstore.resources.storage import Storage
@@ -41,6 +48,8 @@ class Uploads:
     events: Events
     sharing: Sharing
     limits: paths.PathLimits
+    # Records staged bytes as further replicas of the contents that they are listed under.
+    mend: Callable[[Transaction, Mapping[int, StagedContent]], None]
 
     def put(self, who: Identity, upload: Upload, *, public: bool = False) -> Stored:
         [result] = self.put_many(who, [upload], public=public)
@@ -60,7 +69,7 @@ class Uploads:
         who.require_signed_in("store files")
         arrivals: list[Arrival | FondsError] = []
         writable: set[str] = set()
-        with self.storage.staging() as stage:
+        with self.storage.staging(who) as stage:
             for upload in uploads:
                 try:
                     path = self._admit(who, upload, writable)
@@ -69,7 +78,7 @@ class Uploads:
                     continue
                 try:
                     content = stage.add(path, upload.chunks, upload.sha256)
-                except ChecksumMismatch as error:
+                except (ChecksumMismatch, QuotaExceeded) as error:
                     arrivals.append(error)
                     continue
                 media_type = upload.media_type or media_types.detect(path, content.head)
@@ -102,11 +111,27 @@ class Uploads:
             else:
                 results[index] = Stored(additions.version(place.existing, content), Outcome.UPDATED)
         additions.save()
+        same = {}
         for index, other in enumerate(places):
             if isinstance(other, FondsError):
                 results[index] = other
             elif other.existing is not None and index not in results:
-                results[index] = Stored(other.existing, Outcome.UNCHANGED)
+                same[index] = other.existing
+        # The same bytes again are how a file that has no good replica is mended.
+        lost = self.storage.without_good_replica(node.content_id for node in same.values())
+        if lost:
+            self.mend(
+                tx,
+                {
+                    n.content_id: arrivals[i].content
+                    for i, n in same.items()
+                    if n.content_id in lost
+                },
+            )
+        for index, node in same.items():
+            results[index] = Stored(
+                node, Outcome.UPDATED if node.content_id in lost else Outcome.UNCHANGED
+            )
         return self._publish_if(public, who, [results[index] for index in range(len(arrivals))])
 
     @writes

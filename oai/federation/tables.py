@@ -4,7 +4,7 @@ from pathlib import Path
 
 from sqlalchemy import Column, ForeignKey, LargeBinary, Table, Text
 
-from gridstore.catalog.columns import Long, new_metadata
+from gridstore.catalog.columns import TRANSIENT, Long, new_metadata
 from gridstore.catalog.schema import Schema
 
 metadata = new_metadata()
@@ -21,6 +21,7 @@ sessions = Table(
     # Of its latest search: the words to rank by, and when its targets count as late.
     Column("words", Text, nullable=False),
     Column("deadline", Long, nullable=False),
+    info=TRANSIENT,
 )
 
 answers = Table(
@@ -32,4 +33,5 @@ answers = Table(
     Column("target", Text, nullable=False),
     # As JSON. Null while the target is at work.
     Column("answer", LargeBinary),
+    info=TRANSIENT,
 )

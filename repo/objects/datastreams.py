@@ -135,7 +135,7 @@ class Datastreams:
         if before is not None and before.node_id is not None:
             return self.files.apply(who, obj, before, planned, write.change)
         keeps_content = write.change.content is None and write.change.location is None
-        with self.stores.grid.storage.staging() as stage:
+        with self.stores.grid.storage.staging(who) as stage:
             received = self._receive(stage, who, obj, before, planned, write.change)
 
             def commit(tx: Transaction) -> Datastream:
@@ -231,7 +231,7 @@ class Datastreams:
         tx = edits.tx
         created = max(tx.now, before.version.created + 1) if before else tx.now
         version = self.intake.keep(
-            tx, obj, after.dsid, after.version._replace(created=created), received
+            tx, edits.who, obj, after.dsid, after.version._replace(created=created), received
         )
         after = after._replace(id=before.id if before else tx.new_id(), version=version)
         if received.meaning is not None:

@@ -104,7 +104,7 @@ class Ingest:
         )
         with self.catalog.read() as db:
             self._admit(db, who, obj, format_name)
-        with self.intake.stores.grid.storage.staging() as stage:
+        with self.intake.stores.grid.storage.staging(who) as stage:
             histories = [self._receive(stage, who, obj, each) for each in draft.datastreams]
 
             def commit(tx: Transaction) -> str:
@@ -202,7 +202,7 @@ class Ingest:
         for history in histories:
             newest, received = history[-1]
             *earlier, last = (
-                self.intake.keep(tx, obj, s.dsid, s.version, got) for s, got in history
+                self.intake.keep(tx, edits.who, obj, s.dsid, s.version, got) for s, got in history
             )
             edits.add_datastream(obj.id, newest._replace(id=tx.new_id(), version=last), earlier)
             if received.meaning is not None:

@@ -112,6 +112,7 @@ class Intake:
     def keep(
         self,
         tx: Transaction,
+        who: Identity,
         obj: DigitalObject,
         dsid: str,
         version: DatastreamVersion,
@@ -124,10 +125,10 @@ class Intake:
         path = self._path(obj, dsid, version)
         if received.staged is not None:
             [file] = self.stores.keep(
-                [Arrival(path, received.staged, version.media_type, revision=0)]
+                [Arrival(path, received.staged, version.media_type, revision=0)], who
             )
         elif received.same_file_as is not None:
-            file = self.stores.duplicate(tx, received.same_file_as, path)
+            file = self.stores.duplicate(tx, who, received.same_file_as, path)
         else:
             return version
         return version._replace(file_id=file.id, file_version=file.version)

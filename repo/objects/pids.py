@@ -41,6 +41,11 @@ def claim(tx: Transaction, wanted: Collection[str]) -> list[str]:
     return free
 
 
+def skip(tx: Transaction, count: int) -> None:
+    """Leave so many numbers unused in every namespace."""
+    tx.execute(pid_counters.update().values(highest=pid_counters.c.highest + count))
+
+
 def reserve(tx: Transaction, pid: str) -> None:
     """See to it that a PID which someone chose is never minted."""
     namespace, _, name = pid.partition(":")

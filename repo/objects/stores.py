@@ -2,9 +2,9 @@
 
 import zlib
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from gridstore.access.model import SYSTEM
+from gridstore.access.model import SYSTEM, Identity
 from gridstore.catalog.transaction import Transaction
 from gridstore.errors import FondsError, StaleRevision
 from gridstore.grid import Grid
@@ -32,19 +32,19 @@ class Stores:
     def managed_folder(self, pid: str) -> str:
         return f"{self.grid.zone.path}/repository/datastreams/{_shard_and_name(pid)}"
 
-    def keep(self, arrivals: Sequence[Arrival]) -> list[Node]:
+    def keep(self, arrivals: Sequence[Arrival], sender: Identity | None = None) -> list[Node]:
         kept = []
-        for result in self.grid.uploads.commit(SYSTEM, arrivals):
+        for result in self.grid.uploads.commit(replace(SYSTEM, acts_for=sender), arrivals):
             if isinstance(result, FondsError):
                 raise result
             kept.append(result.node)
         return kept
 
-    def duplicate(self, tx: Transaction, file_id: int, path: str) -> Node:
+    def duplicate(self, tx: Transaction, sender: Identity, file_id: int, path: str) -> Node:
         """A second file with the same bytes, which are not copied."""
         if (source := lookup.by_ids(tx, [file_id]).get(file_id)) is None:
             raise StaleRevision("the content was purged or expired meanwhile; send it again")
-        return self.grid.moves.copy(SYSTEM, source.path, path)
+        return self.grid.moves.copy(replace(SYSTEM, acts_for=sender), source.path, path)
 
     def discard(self, tx: Transaction, file_ids: Iterable[int]) -> None:
         self.grid.trash.destroy_own(tx, file_ids)

@@ -31,13 +31,13 @@ class Uploads:
         who.require_signed_in("upload")
         with self.catalog.read() as db:
             self.guard.require(db, who, "upload")
-        with self.stores.grid.storage.staging() as stage:
+        with self.stores.grid.storage.staging(who) as stage:
             staged = stage.add(self._path(who, "upload"), chunks)
 
             def commit(tx: Transaction) -> str:
                 number = str(tx.new_id())
                 [file] = self.stores.keep(
-                    [Arrival(self._path(who, number), staged, media_types.UNKNOWN)]
+                    [Arrival(self._path(who, number), staged, media_types.UNKNOWN)], who
                 )
                 expired = select(nodes.c.id).where(
                     nodes.c.parent_id == file.parent_id, nodes.c.created < tx.now - self.lifetime_ms

@@ -39,6 +39,7 @@ _STATUSES: Statuses = {
     errors.TooLarge: 413,
     errors.Unavailable: 503,
     errors.StorageFull: 507,
+    errors.QuotaExceeded: 507,
     dates.BadDate: 400,
     MissingContent: 400,
     InvalidDocument: 400,

@@ -11,11 +11,12 @@ from gridstore.access.model import Identity
 from gridstore.batching import batched
 from gridstore.catalog.database import Catalog, writes
 from gridstore.catalog.transaction import Reader, Transaction
-from gridstore.errors import DamagedContent, NotFound
+from gridstore.errors import DamagedContent, FondsError, NotFound
 from gridstore.findings import Checked, Finding, Observation
 from gridstore.jobs import outbox
-from gridstore.jobs.worker import Handler
+from gridstore.jobs.worker import MAIN_LANE, REMOTE_LANE, Handler
 from gridstore.resources.content import StoredContent
+from gridstore.resources.model import ResourceDown
 from gridstore.resources.storage import Storage
 from gridstore.tree.events import Change, Event
 from repo import jobs
@@ -41,7 +42,9 @@ class Indexing:
 
     @property
     def job_handlers(self) -> list[Handler]:
-        handler = partial(Handler, lease=jobs.INDEX, waits_on_others=self.engine.is_remote)
+        handler = partial(
+            Handler, lease=jobs.INDEX, lane=REMOTE_LANE if self.engine.is_remote else MAIN_LANE
+        )
         return [
             handler(jobs.SURVEY, self._survey),
             handler(jobs.INDEX_ACCESS, self._bring_up_to_date, batch_size=2500),
@@ -206,3 +209,6 @@ def _read(
         return extractor.of_file(contents[subject.content_id], subject.media_type)
     except DamagedContent:
         return Extracted("", "no text could be read: the file is damaged")
+    except ResourceDown as error:
+        # As an outage it would hold up the files on all other resources too.
+        raise FondsError(f"{subject.title} cannot be read yet: {error}") from error

@@ -218,7 +218,10 @@ def test_parts_outlast_the_sweep_and_then_expire(lite):
     for hours, left in ((71, [parts]), (73, [])):
         then = lite.home.catalog_file.stat().st_mtime - hours * 3600
         os.utime(parts, (then, then))
-        assert (lite.admin.admin.sweep(), list(lite.grid.vaults.check(read_bytes=False))[1:]) == (
+        assert (
+            lite.admin.admin.sweep(),
+            list(lite.grid.replicas.inspection.check(read_bytes=False))[1:],
+        ) == (
             0,
             [],
         )

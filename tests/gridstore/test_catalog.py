@@ -142,7 +142,17 @@ def test_everyday_work_scans_no_large_table(lite):
     ada.wait()
     lite.web.get("/oai?verb=ListRecords&metadataPrefix=oai_dc&from=2000-01-01")
     lite.fedora("GET", "objects/fonds:1/objectXML")
-    small = ("CONSTANT", "counters", "mappings", "jobs", "leases", "resources")
+    small = (
+        "CONSTANT",
+        "counters",
+        "mappings",
+        "jobs",
+        "leases",
+        "resources",
+        "storage_rules",
+        "quotas",
+        "pid_counters",
+    )
     with engine.connect() as connection:
         scans = {
             (step.detail, statement)

@@ -1,6 +1,7 @@
 """A site in this process, with the shortest ways to act on it."""
 
 from functools import cached_property
+from pathlib import Path
 
 from werkzeug.test import Client as WebClient
 
@@ -13,6 +14,7 @@ from fonds.settings import Settings
 from fonds.site import Site
 from gridstore.access.model import SYSTEM
 from repo.models import system
+from tests.support import journal
 
 PASSWORD = "correct horse"
 ADMIN = ("admin", PASSWORD)
@@ -78,14 +80,33 @@ class Sandbox(Site):
             self.fedora("DELETE", f"objects/{draft.pid}")
         return self
 
+    def add_vaults(self, *names, under=None, **options):
+        """Each in a folder of its name beside the home. `under` is a new parent's name and type."""
+        storage = self.admin.storage
+        if under:
+            storage.add_resource(*under, options=options)
+        for name in names:
+            if name != "local":
+                storage.add_resource(name, "filesystem", str(self.home.path.parent / name))
+            if under:
+                storage.link(under[0], name)
+        self.admin.wait()
+
     def findings(self):
         assert self.admin.wait().retrying == 0, self.admin.admin.failed_jobs()
-        return [step.finding for step in self.admin.admin.check() if step.finding]
+        found = [step.finding for step in self.admin.admin.check() if step.finding]
+        return found or journal.differences(self)
 
     def vault_files(self):
         """Apart from the FOXML of the built-in content models."""
         every = (self.home.path / "vault").rglob("*")
-        return sorted(path for path in every if path.is_file() and path.name not in self._built_in)
+        return sorted(
+            path
+            for path in every
+            if path.is_file()
+            and path.name not in self._built_in
+            and "fonds+" not in path.parent.name
+        )
 
 
 def read(client, path, version=None):
@@ -98,3 +119,18 @@ def names(client, path):
 
 def found(client, query):
     return sorted(hit.path or hit.dsid or hit.pid for hit in client.search(query).hits)
+
+
+def replicas(client, path):
+    """The current version's, by the name of their resource."""
+    return {each.resource: each for each in client.info(path).replicas}
+
+
+def spoil(replica, how="flip"):
+    file = Path(replica.path)
+    data = file.read_bytes()
+    file.unlink()
+    if how != "delete":
+        file.write_bytes(
+            bytes([data[0] ^ 1]) + data[1:] if how == "flip" else data[: len(data) // 2]
+        )

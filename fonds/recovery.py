@@ -1,0 +1,151 @@
+"""Rebuilding a site from its vaults, backing it up, and restoring it.
+
+These work on the home itself: they need the server's disks, or run when there is no site to serve.
+"""
+
+import os
+import secrets
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import NamedTuple
+
+from fonds import settings as site_settings
+from fonds.home import Home
+from fonds.site import FIRST_USER, SCHEMAS, Site, catalog_url
+from gridstore import timestamps
+from gridstore.access.model import SYSTEM
+from gridstore.catalog.database import Catalog
+from gridstore.errors import Conflict, DamagedContent, InvalidInput
+from gridstore.findings import Finding, Observation
+from gridstore.journal import backups, finding, loading, rebuilding
+from gridstore.journal.finding import Chain
+from gridstore.replicas import upkeep
+from gridstore.resources import options, storage
+from gridstore.resources.durability import write_private_file
+from gridstore.resources.stores.filesystem import FilesystemStore
+from gridstore.resources.vault import JOURNAL
+from gridstore.tree import zone
+from repo.objects import pids
+
+# PIDs that were given out after the journal's last line may have been cited already.
+_LEAST_PIDS_SKIPPED = 1000
+
+
+class Rebuilt(NamedTuple):
+    # The time of the last change that the journal had.
+    as_of: int
+    unusable_segments: Sequence[str]
+    resources_down: Sequence[str]
+    recovered: int
+    recovered_in: str
+    has_generated_password: bool
+
+
+def rebuild(
+    home: Home, vaults: Sequence[str], s3_options: Mapping[str, str], *, accepts_loss: bool = False
+) -> Rebuilt:
+    """If it is cut off, it starts again from the beginning."""
+    url = _vacant_catalog(home)
+    places = [each if each.startswith("s3://") else os.path.abspath(each) for each in vaults]
+    opened = {place: rebuilding.open_vault(place, s3_options) for place in places}
+    chain = finding.newest([store for _, store in opened.values()], JOURNAL)
+    if (chain.cut_off or len(chain.damaged) > 1) and not accepts_loss:
+        reached = timestamps.to_iso(chain.segments[-1].header.time)
+        raise DamagedContent(
+            f"the journal is sound only up to {reached}, and what follows cannot be used: "
+            "name more vaults, or add --accept-loss to rebuild the site as it was then"
+        )
+    write_private_file(home.recovery_file, "rebuild\n")
+    loading.load(url, SCHEMAS, chain.segments, home.path)
+    with closing(Catalog(url, SCHEMAS)) as catalog:
+        locations = {token: place for place, (token, _) in opened.items()}
+        down = catalog.write(lambda tx: rebuilding.relocate(tx, locations, home.path))
+        _adopt_names(home, catalog)
+    with Site(home, site_settings.load(home), is_recovering=True) as site:
+        top = site.grid.zone.path
+        collection = f"{top}/home/{FIRST_USER}/recovered"
+        recovered = rebuilding.recover_strays(site.grid, collection, f"{top}/repository/objects")
+        site.catalog.write(lambda tx: pids.skip(tx, max(_LEAST_PIDS_SKIPPED, 2 * recovered)))
+        if not (password := site.settings.admin_password):
+            write_private_file(home.password_file, f"{(password := secrets.token_urlsafe(15))}\n")
+        site.grid.accounts.set_password(SYSTEM, FIRST_USER, password)
+        _take_up_work(site)
+        is_generated = not site.settings.admin_password
+    unusable = [*chain.damaged, *chain.cut_off]
+    return Rebuilt(
+        chain.segments[-1].header.time, unusable, down, recovered, collection, is_generated
+    )
+
+
+def back_up(home: Home, folder: Path, *, verifies: bool = False) -> Iterator[Observation]:
+    with Site(home, site_settings.load(home)) as site:
+        options.directory(
+            str(folder := folder.absolute()), home.path, site.grid.storage.forest(), ""
+        )
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        ours = {backups.CATALOGS, "files", "unfinished", "lost+found", home.settings_file.name}
+        if others := {each.name for each in folder.iterdir()} - ours:
+            raise Conflict(f"{folder} is neither empty nor a backup: it holds {min(others)}")
+        if home.settings_file.exists():
+            write_private_file(folder / home.settings_file.name, site_settings.read_text(home))
+        yield from backups.make(site.grid, FilesystemStore(str(folder)), verifies=verifies)
+
+
+def restore(home: Home, source: Path) -> Iterator[Observation]:
+    """From a backup's newest catalog, or from the one that `source` names. It can be resumed."""
+    source = source.absolute()
+    store = FilesystemStore(str(source.parents[1] if source.is_file() else source))
+    chain = finding.newest([store], backups.CATALOGS, source.name if source.is_file() else None)
+    for name in chain.damaged:
+        yield Finding(name, "is damaged, so an older backup is restored")
+    url, note = _vacant_catalog(home), f"restore {chain.segments[0].path}\n"
+    if not (home.recovery_file.exists() and home.recovery_file.read_text() == note):
+        _load_backup(home, url, chain)
+        write_private_file(home.recovery_file, note)
+    with Site(home, site_settings.load(home), is_recovering=True) as site:
+        yield from backups.copy_in(site.grid, store)
+        _take_up_work(site)
+
+
+def _load_backup(home: Home, url: str, chain: Chain) -> None:
+    if any((vault := home.path / storage.FIRST_VAULT).glob("*")):
+        raise Conflict(f"{vault} is not empty: restore into a new home")
+    write_private_file(home.recovery_file, "restore\n")
+    loading.load(url, SCHEMAS, chain.segments, home.path)
+    with closing(Catalog(url, SCHEMAS)) as catalog:
+        catalog.write(backups.forget_resources)
+        _adopt_names(home, catalog)
+
+
+def _vacant_catalog(home: Home) -> str:
+    if home.running_server():
+        raise Conflict(f"a server is running on {home.path}: stop it, or use a new home")
+    home.create()
+    url = catalog_url(home, site_settings.load(home))
+    if not home.recovery_file.exists() and loading.holds_a_site(url):
+        raise InvalidInput(f"{home.path} has a catalog: move that away, or use a new home")
+    return url
+
+
+def _adopt_names(home: Home, catalog: Catalog) -> None:
+    """The settings may have been lost with the catalog."""
+    settings, wanted = site_settings.load(home), dict[str, object]()
+    with catalog.read() as db:
+        if (name := zone.node(db).name) != settings.zone:
+            wanted["zone"] = name
+        vaults = storage.names(db)
+    if vaults and settings.default_resource not in vaults:
+        wanted["default_resource"] = vaults[0]
+    site_settings.add(home, wanted)
+
+
+def _take_up_work(site: Site) -> None:
+    """The jobs that were waiting are lost. Each kind is found again from the state."""
+    site.grid.replicas.disposal.take_up_all()
+    site.catalog.write(upkeep.rebalance)
+    site.coupling.take_up_all()
+    for _ in (*site.coupling.check(SYSTEM), *site.repository.stored_foxml.check(mend=True)):
+        pass
+    site.grid.journal.catch_up()
+    site.home.recovery_file.unlink()

@@ -1,0 +1,145 @@
+"""Filling an empty catalog from segments of the journal."""
+
+import base64
+import sqlite3
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import Boolean, Connection, LargeBinary, MetaData, Table, bindparam, inspect, select
+from sqlalchemy.exc import DatabaseError
+
+from gridstore.batching import batched
+from gridstore.catalog import marks
+from gridstore.catalog.backends import explain_failure, open_backend
+from gridstore.catalog.schema import Schema
+from gridstore.catalog.transaction import insertion
+from gridstore.errors import Conflict
+from gridstore.journal import segments
+from gridstore.journal.finding import Segment
+from gridstore.tables import counters, nodes
+
+# Ids that were given out after the last segment may be known outside, as cursors of the feed are.
+_IDS_SKIPPED = 10_000_000
+
+
+def load(url: str, schemas: Sequence[Schema], chain: Sequence[Segment], scratch: Path) -> None:
+    """All or nothing. The tables are those of the journal's time, and are migrated when opened."""
+    header = chain[-1].header
+    known = {schema.name: schema for schema in schemas}
+    for name, revision in header.revisions.items():
+        if name not in known or revision > known[name].head:
+            raise Conflict("the journal was written by a newer fonds: upgrade fonds")
+    with (
+        tempfile.TemporaryDirectory(prefix="rebuild-", dir=scratch) as folder,
+        closing(sqlite3.connect(f"{folder}/rows.db")) as replayed,
+    ):
+        replay(replayed, chain)
+        backend = open_backend(url)
+        try:
+            with backend.writers_turn(), backend.engine.connect() as connection:
+                connection.exec_driver_sql(backend.begin_write)
+                _clear(connection)
+                for name, revision in header.revisions.items():
+                    known[name].migrate(connection, revision)
+                (made := MetaData()).reflect(connection)
+                for table in made.sorted_tables:
+                    _fill(connection, table, replayed)
+                start = {"id": header.next_id + _IDS_SKIPPED, "clock": header.time}
+                connection.execute(
+                    counters.insert(), [{"name": k, "value": v} for k, v in start.items()]
+                )
+                if header.revisions == {name: schema.head for name, schema in known.items()}:
+                    marks.install(connection, (t for s in schemas for t in s.tables))
+                connection.exec_driver_sql("COMMIT")
+        finally:
+            backend.close()
+
+
+def holds_a_site(url: str) -> bool:
+    try:
+        backend = open_backend(url)
+        try:
+            with backend.engine.connect() as connection:
+                has_tables = inspect(connection).has_table(nodes.name)
+                return has_tables and connection.scalar(select(nodes.c.id).limit(1)) is not None
+        finally:
+            backend.close()
+    except (DatabaseError, sqlite3.DatabaseError) as error:
+        raise Conflict(f"{explain_failure(error)}; if it is damaged, move it away") from error
+
+
+def replay(replayed: sqlite3.Connection, chain: Sequence[Segment]) -> None:
+    """Into tables with no constraint but their key, where the order of changes cannot matter."""
+    replayed.executescript("PRAGMA journal_mode=OFF; PRAGMA synchronous=OFF")
+    made = set()
+    for segment in chain:
+        with segment.store.open(segment.path) as file:
+            for table, key, columns, rows in segments.decode(file):
+                if columns is None and table in made:
+                    is_key = " AND ".join(f"{_quoted(name)} = ?" for name in key)
+                    replayed.executemany(f"DELETE FROM {_quoted(table)} WHERE {is_key}", rows)
+                elif columns is not None:
+                    if table not in made:
+                        made.add(table)
+                        replayed.execute(
+                            f"CREATE TABLE {_quoted(table)} ({_listed(columns)}, "
+                            f"PRIMARY KEY ({_listed(key)})) WITHOUT ROWID"
+                        )
+                    replayed.executemany(
+                        f"REPLACE INTO {_quoted(table)} ({_listed(columns)}) "
+                        f"VALUES ({', '.join('?' * len(columns))})",
+                        rows,
+                    )
+
+
+def _clear(connection: Connection) -> None:
+    """A start without a catalog has made empty tables."""
+    marks.remove(connection)
+    (found := MetaData()).reflect(connection)
+    found.drop_all(connection)
+
+
+def _fill(connection: Connection, table: Table, replayed: sqlite3.Connection) -> None:
+    # A row may refer to a later one of its own table, so that reference is set afterwards.
+    own = [key.parent.name for key in table.foreign_keys if key.column.table is table]
+    postponed = []
+    for rows in batched(_rows(table, replayed), 5000):
+        for row in rows:
+            for name in own:
+                if row[name] is not None and row[name] > row["id"]:
+                    postponed.append((name, {"row_id": row["id"], name: row[name]}))
+                    row[name] = None
+        dialect_class: Any = type(connection.dialect)
+        sql, as_tuple = insertion(table, tuple(rows[0]), dialect_class)
+        connection.exec_driver_sql(sql, [*map(as_tuple, rows)])
+    for name in own:
+        if changes := [change for column, change in postponed if column == name]:
+            connection.execute(table.update().where(table.c.id == bindparam("row_id")), changes)
+
+
+def _rows(table: Table, replayed: sqlite3.Connection) -> Iterator[dict[str, Any]]:
+    if not replayed.execute("SELECT 1 FROM sqlite_master WHERE name = ?", [table.name]).fetchall():
+        return
+    cursor = replayed.execute(f"SELECT * FROM {_quoted(table.name)}")
+    names = [each[0] for each in cursor.description]
+    readers: dict[str, Callable[[Any], object]] = {
+        name: bool if isinstance(table.c[name].type, Boolean) else base64.b64decode
+        for name in names
+        if isinstance(table.c[name].type, Boolean | LargeBinary)
+    }
+    for values in cursor:
+        row = dict(zip(names, values, strict=True))
+        for name, read in readers.items():
+            row[name] = None if row[name] is None else read(row[name])
+        yield row
+
+
+def _quoted(name: str) -> str:
+    return '"{}"'.format(name.replace('"', '""'))
+
+
+def _listed(names: Sequence[str]) -> str:
+    return ", ".join(map(_quoted, names))

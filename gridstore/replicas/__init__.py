@@ -1,0 +1,1 @@
+"""Keeping enough good copies of every file: replication, fixity, repair and disposal."""

@@ -1,0 +1,53 @@
+"""What the collections ask of storage: which resource, and how many copies."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from sqlalchemy import select
+
+from gridstore import paths
+from gridstore.catalog.prepared import Prepared
+from gridstore.catalog.transaction import Reader
+from gridstore.resources.composition import Forest, Resource
+from gridstore.tables import nodes, storage_rules
+
+# A rule belongs to its collection, and so moves with it.
+_RULES = Prepared(
+    select(
+        select(nodes.c.path).where(nodes.c.id == storage_rules.c.node_id).scalar_subquery(),
+        storage_rules.c.resource_id,
+        storage_rules.c.copies,
+    )
+)
+
+
+class Rule(NamedTuple):
+    path: str
+    resource_id: int | None
+    copies: int | None
+
+
+@dataclass(frozen=True)
+class Placement:
+    forest: Forest
+    default: Resource
+    # A longer path before any that it lies in.
+    rules: Sequence[Rule]
+    turns: Mapping[int, int]
+
+    def root_for(self, path: str) -> Resource:
+        """A resource that has a parent takes its files through the root of its tree."""
+        for rule in self.rules:
+            if rule.resource_id and paths.is_within(path, rule.path):
+                return self.forest.by_id[rule.resource_id].root
+        return self.default.root
+
+
+def rules(db: Reader) -> list[Rule]:
+    found = [Rule(*row) for row in db.rows(_RULES) if row[0]]
+    return sorted(found, key=lambda rule: -len(paths.key(rule.path)))
+
+
+def copies_for(every: Sequence[Rule], path: str) -> int:
+    return next((r.copies for r in every if r.copies and paths.is_within(path, r.path)), 1)

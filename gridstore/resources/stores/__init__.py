@@ -1,0 +1,1 @@
+"""The kinds of storage, behind one interface."""
