@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from functools import cache
+from itertools import chain
 from operator import itemgetter
 from typing import Any
 
@@ -22,6 +23,7 @@ _COUNTERS = select(counters).where(counters.c.name.in_(("id", "clock")))
 _SET_COUNTER = (
     counters.update().where(counters.c.name == bindparam("counter")).values(value=bindparam("to"))
 )
+_ROWS_AT_ONCE = 50
 _FIRST_FREE_ID = 100  # lower ids are constants in the code
 
 
@@ -141,7 +143,15 @@ class Transaction(Reader):
         if rows:
             dialect_class: Any = type(self.connection.dialect)
             sql, as_tuple = insertion(table, tuple(rows[0]), dialect_class)
-            self.connection.exec_driver_sql(sql + on_conflict, list(map(as_tuple, rows)))
+            values, run = list(map(as_tuple, rows)), self.connection.exec_driver_sql
+            if dialect_class.name == "sqlite" and (joined := len(rows) - len(rows) % _ROWS_AT_ONCE):
+                # For a table with triggers, SQLite keeps a journal of each statement.
+                longer = sql + f", {sql[sql.rindex('(') :]}" * (_ROWS_AT_ONCE - 1) + on_conflict
+                groups = batched(values[:joined], _ROWS_AT_ONCE)
+                run(longer, [tuple(chain.from_iterable(group)) for group in groups])
+                values = values[joined:]
+            if values:
+                run(sql + on_conflict, values)
 
     def delete(self, column: Any, keys: Collection[object]) -> None:
         """Delete the rows of the column's table in which it holds one of the keys."""

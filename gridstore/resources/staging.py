@@ -71,8 +71,10 @@ class Staging:
                     head += chunk[: HEAD_SIZE - size]
                 size += len(chunk)
                 digest.update(chunk)
+                before = len(fanout.files)
                 self._write(fanout, chunk)
-                self._require_enough(fanout.files, root, to)
+                if len(fanout.files) < before:
+                    self._require_enough(fanout.files, root, to)
             if sha256 is not None and digest.hexdigest() != sha256.lower():
                 raise ChecksumMismatch(
                     f"{logical_path} arrived with SHA-256 {digest.hexdigest()}, not {sha256}"

@@ -149,7 +149,7 @@ class Indexing:
                     yield entries.entry(each, wanted[each.id], readers[each.acl_id], text)
 
         with Extractor(self.limits) as extractor:
-            self.engine.update(gone, made(extractor))
+            self.engine.update(gone | (indexed.keys() & {s.id for s in stale}), made(extractor))
 
     def _texts_already_read(
         self, some: Sequence[Subject], indexed: Mapping[int, Stamp]

@@ -64,7 +64,6 @@ class EmbeddedEngine:
             for entry in add:
                 document = _document(entry)
                 with _as_outage():
-                    writer.delete_documents_by_term("id", entry.id)
                     writer.add_document(document)
             with _as_outage():
                 writer.commit()

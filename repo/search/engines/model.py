@@ -152,7 +152,7 @@ class Engine(Protocol):
         """Leave nothing of an interrupted update that could show later."""
 
     def update(self, remove: Collection[int], add: Iterable[Entry]) -> None:
-        """Durable and visible when it returns. An entry replaces the one with its id."""
+        """Durable and visible when it returns. An entry that is replaced is in both."""
 
     def stamps(self, ids: Collection[int]) -> dict[int, Stamp]: ...
 

@@ -43,12 +43,14 @@ class SolrEngine:
             self._writer.commit()
 
     def update(self, remove: Collection[int], add: Iterable[Entry]) -> None:
+        gone = {*map(spelled, remove)}
         for documents in _in_parcels(add):
+            gone.difference_update(each["id"] for each in documents)
             with self._as_outage():
                 self._writer.add(documents)
-        if remove:
+        if gone:
             with self._as_outage():
-                self._writer.delete(id=[spelled(each) for each in remove])
+                self._writer.delete(id=[*gone])
         self.settle()
 
     def stamps(self, ids: Collection[int]) -> dict[int, Stamp]:
