@@ -37,6 +37,12 @@ def sync_filesystem(path: str | Path) -> None:
         os.close(descriptor)
 
 
+def start_writing(descriptor: int, offset: int, length: int) -> None:
+    """Have the disk begin on these bytes, where the platform can be told to. No promise."""
+    if sys.platform == "linux":
+        os.posix_fadvise(descriptor, offset, length, os.POSIX_FADV_DONTNEED)
+
+
 def write_private_file(path: Path, text: str) -> None:
     """Replace a small file atomically and durably, readable by its owner alone."""
     temporary = path.with_name(f".{path.name}.{secrets.token_hex(4)}")

@@ -14,6 +14,8 @@ from gridstore.resources.stores.model import FileStatus
 _CREATE_NEW = os.O_WRONLY | os.O_CREAT | os.O_EXCL
 _READ_ONLY = 0o440
 _SYNC_SINGLY_UP_TO = 8
+# Left to the final sync, a large file would keep every other writer's sync waiting.
+_HELD_BYTES = 2 << 20
 
 
 class FilesystemStore:
@@ -105,11 +107,16 @@ class FilesystemStore:
 class _NewFile:
     def __init__(self, place: str, descriptor: int) -> None:
         self._place, self._descriptor = place, descriptor
+        self._size = self._sent = 0
 
     def write(self, data: bytes) -> None:
         written = os.write(self._descriptor, data)
         while written < len(data):
             written += os.write(self._descriptor, memoryview(data)[written:])
+        self._size += written
+        if self._size - self._sent >= _HELD_BYTES:
+            durability.start_writing(self._descriptor, self._sent, self._size - self._sent)
+            self._sent = self._size
 
     def finish(self) -> None:
         descriptor, self._descriptor = self._descriptor, -1
