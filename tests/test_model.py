@@ -20,7 +20,7 @@ from fonds import Avu, FondsError
 from tests.support.objects import FORMAT, ingest
 from tests.support.packages import digest
 from tests.support.pairs import Pair
-from tests.support.sites import Sandbox, read
+from tests.support.sites import Sandbox, read, replicas, spoil
 from tests.support.validation import texts, values
 
 ROOTS = ("/fonds/collections", "/fonds/items", "/fonds/packages", "/fonds/home/admin")
@@ -74,6 +74,7 @@ class SiteMachine(RuleBasedStateMachine):
         self.folder = tempfile.TemporaryDirectory()
         self.site = make_site(Path(self.folder.name))
         self.client = self.site.admin
+        self.client.storage.add_resource("spare", "filesystem", f"{self.folder.name}/spare")
         self.tree = {}
         self.trash = {}
         self.native = {}
@@ -170,6 +171,21 @@ class SiteMachine(RuleBasedStateMachine):
         self.put(
             self.pick([p for p, item in self.tree.items() if item.versions], number), word, False
         )
+
+    @precondition(lambda self: any(item.versions for item in self.tree.values()))
+    @rule(number=picks, then=st.sampled_from(["keep", "trim", "flip", "truncate", "delete"]))
+    def replicate(self, number, then):
+        path = self.pick([p for p, item in self.tree.items() if item.versions], number)
+        storage = self.client.storage
+        steps = [*storage.replicate(path, "spare"), *storage.replicate(path, "local")]
+        if then == "trim":
+            steps += storage.trim(path, "local")
+        elif then != "keep":
+            spoil(replicas(self.client, path)["local"], then)
+            assert [s.finding.problem for s in storage.verify(path, repair=True) if s.finding][
+                -1:
+            ] == [False]
+        assert [each.error for each in steps if each.error] == []
 
     @rule(name=st.sampled_from(["a", "b c"]), word=words, public=st.booleans())
     def put_bag(self, name, word, public):

@@ -152,7 +152,7 @@ def add_quota_routes(api: Api, site: Site) -> None:
 
 def _resource(state: State, held: dict[int, tuple[int, int]] | None) -> values.Resource:
     found = state.resource
-    totals = [(held or {}).get(each, (0, 0)) for each in found.leaf_ids]
+    totals = [(held or {}).get(each, (0, 0)) for each in found.leaf_ids or [found.id]]
     return values.Resource(
         name=found.name,
         type=found.kind,

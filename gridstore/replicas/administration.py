@@ -25,7 +25,7 @@ from gridstore.resources.composition import (
     Resource,
     vault_for,
 )
-from gridstore.resources.storage import Storage, new_token, resource_row
+from gridstore.resources.storage import FIRST_RESOURCE, Storage, new_token, resource_row
 from gridstore.resources.stores import kinds
 from gridstore.resources.vault import JOURNAL, LOST_AND_FOUND, Vault
 from gridstore.tables import doomed_files, replicas, resources, storage_rules
@@ -211,7 +211,10 @@ class ResourceAdministration:
                 location, self.storage.home, self.storage.forest(), old.name
             )
         merged = options.parse(old.kind, {**old.options, **options.spelled(given.options or {})})
-        return replace(old, location=location, options=merged)
+        options.require_apart(
+            new := replace(old, location=location, options=merged), self.storage.forest()
+        )
+        return new
 
     def _vault(self, resource: Resource, token: str) -> Vault:
         vault = vault_for(resource, token, self.storage.home, self.storage.layout)
@@ -244,7 +247,9 @@ class ResourceAdministration:
         name = resource.name
         if resource.children:
             raise Conflict(f"{name} has children: unlink them first")
-        if name == self.storage.default_name:
+        if self.storage.forest().leaves == [resource]:
+            raise Conflict(f"{name} is the only resource that can hold files")
+        if name == self.storage.default_name != FIRST_RESOURCE:
             raise Conflict(f"{name} is the default: name another in the setting default_resource")
         for rule in placement.rules(tx):
             if rule.resource_id == resource.id and rule.path.startswith("/"):

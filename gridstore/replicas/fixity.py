@@ -97,7 +97,8 @@ class Fixity:
             self._queue_repairs({each.content_id for each in page})
         for each in self.verify(SYSTEM, scope):
             if isinstance(each, Finding):
-                log.error("%s %s", each.subject, each.message)
+                level = logging.ERROR if each.is_problem else logging.WARNING
+                log.log(level, "%s %s", each.subject, each.message)
 
     def _queue_repairs(self, content_ids: Collection[int]) -> None:
         self.catalog.write(lambda tx: outbox.enqueue(tx, UPKEEP_JOB, content_ids))

@@ -10,7 +10,7 @@ from gridstore.catalog.database import Catalog, reads
 from gridstore.catalog.transaction import Reader
 from gridstore.errors import Unavailable
 from gridstore.resources import placement, voting
-from gridstore.resources.composition import Resource
+from gridstore.resources.composition import READ_ONLY, Resource
 from gridstore.resources.model import BAD, GOOD
 from gridstore.resources.storage import Storage
 from gridstore.tables import contents, replicas
@@ -48,11 +48,16 @@ class Health:
     storage: Storage
 
     def states(self, who: Identity) -> list[State]:
-        """Each resource before its children."""
+        """Each resource before its children; then those that hold files of others."""
         who.require_admin("list the resources")
         with self.catalog.read() as db:
             forest, bad = self.storage.forest(), {row[0]: row[1] for row in db.rows(_BAD)}
-        return [State(e, *_look_at(e), bad.get(e.id, 0)) for e in forest.in_order()]
+            foreign = [
+                Resource(k, kind, kind, "", {}, READ_ONLY, "", False)
+                for k, (kind, _) in self.storage.foreign.items()
+                if db.row(select(replicas.c.path).filter_by(resource_id=k).limit(1))
+            ]
+        return [State(e, *_look_at(e), bad.get(e.id, 0)) for e in (*forest.in_order(), *foreign)]
 
     @reads
     def held(self, db: Reader, who: Identity) -> dict[int, tuple[int, int]]:

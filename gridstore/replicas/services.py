@@ -17,7 +17,7 @@ from gridstore.replicas.fixity import Fixity, Scope
 from gridstore.replicas.incidents import ALERT_JOB, Incidents
 from gridstore.replicas.inspection import VaultInspection
 from gridstore.replicas.requests import Requests
-from gridstore.replicas.upkeep import Upkeep
+from gridstore.replicas.upkeep import Upkeep, rebalance
 from gridstore.resources.model import UPKEEP_JOB
 from gridstore.resources.storage import Storage
 from gridstore.tree.events import Events
@@ -69,6 +69,7 @@ class Replicas:
         ]
         self.chores = [
             Chore("watch the resources", upkeep.watch, 20, STORAGE_LANE),
+            Chore("rebalance", partial(catalog.write, rebalance), _DAY, FIXITY_LANE),
             Chore("check the journal", journal.keep_sound, _DAY, FIXITY_LANE),
             Chore("sweep", partial(self.inspection.sweep, SYSTEM), 7 * _DAY, FIXITY_LANE),
         ]

@@ -84,6 +84,10 @@ class Resource:
         return bool(is_barred or self.under(READ_ONLY) or self.under(DRAINING))
 
     @cached_property
+    def is_being_emptied(self) -> bool:
+        return bool(self.leaves) and all(leaf.under(DRAINING) for leaf in self.leaves)
+
+    @cached_property
     def read_order(self) -> tuple[bool, float, int]:
         """The lowest is read first: an archive last, then by the weights above it."""
         is_slow = self.role == ARCHIVE or self.kind == kinds.SCRIPT

@@ -7,8 +7,9 @@ from pathlib import Path
 
 from gridstore import paths
 from gridstore.errors import InvalidInput
-from gridstore.resources.composition import COORDINATING, Forest
+from gridstore.resources.composition import COORDINATING, Forest, Resource
 from gridstore.resources.stores import kinds
+from gridstore.resources.vault import MARKS
 from gridstore.sizes import parse_size
 
 _NAME = re.compile(r"\w[\w.-]{0,62}")
@@ -73,5 +74,19 @@ def directory(given: str, home: Path, forest: Forest, own_name: str) -> str:
             other = (home / leaf.location).resolve()
             if real.is_relative_to(other) or other.is_relative_to(real):
                 raise InvalidInput(f"{given} overlaps the vault of resource {leaf.name}")
+    if outer := next((each for each in real.parents if (each / MARKS).is_dir()), None):
+        raise InvalidInput(f"{given} lies within the vault {outer}")
     path = Path(os.path.normpath(given))
     return str(path.relative_to(home) if path.is_relative_to(home) else path)
+
+
+def require_apart(new: Resource, forest: Forest) -> None:
+    """The same for stores of other kinds."""
+    for leaf in forest.leaves:
+        servers = [
+            (e.kind, e.options.get("endpoint"), e.options.get("script")) for e in (leaf, new)
+        ]
+        ours, theirs = (f"{each.location.rstrip('/')}/" for each in (new, leaf))
+        is_nested = ours.startswith(theirs) or theirs.startswith(ours)
+        if leaf.id != new.id and servers[0] == servers[1] and is_nested:
+            raise InvalidInput(f"{new.location} overlaps the vault of resource {leaf.name}")

@@ -38,10 +38,14 @@ class Placement:
 
     def root_for(self, path: str) -> Resource:
         """A resource that has a parent takes its files through the root of its tree."""
+        chosen = self.default
         for rule in self.rules:
             if rule.resource_id and paths.is_within(path, rule.path):
-                return self.forest.by_id[rule.resource_id].root
-        return self.default.root
+                chosen = self.forest.by_id[rule.resource_id]
+                break
+        if chosen.root.is_being_emptied:
+            chosen = next((leaf for leaf in self.forest.leaves if not leaf.is_closed), chosen)
+        return chosen.root
 
 
 def rules(db: Reader) -> list[Rule]:

@@ -25,7 +25,7 @@ from gridstore.resources.stores.kinds import FILESYSTEM
 from gridstore.resources.vault import LOST_AND_FOUND, MARKS, Layout, Vault
 from gridstore.tables import contents, replicas, resources, versions
 
-FIRST_VAULT = "vault"
+FIRST_RESOURCE, FIRST_VAULT = "local", "vault"
 
 _RESOURCES = Prepared(select(resources).order_by(resources.c.id))
 _REPLICAS = select(replicas).where(replicas.c.content_id.in_(KEYS))
@@ -68,7 +68,7 @@ class Storage:
         if not self.forest().leaves:
             self._add_first(default_resource)
         try:
-            self.forest().named(default_resource)
+            self._default(self.forest())
         except NotFound as error:
             raise InvalidInput(f"the setting default_resource is wrong: {error}") from error
 
@@ -98,7 +98,7 @@ class Storage:
     def placement(self, db: Reader) -> Placement:
         forest = self._forest(rows := db.rows(_RESOURCES))
         turns = {row.id: row.turn for row in rows}
-        return Placement(forest, forest.named(self.default_name), placement.rules(db), turns)
+        return Placement(forest, self._default(forest), placement.rules(db), turns)
 
     @reads
     def staging(self, db: Reader, who: Identity = SYSTEM) -> Staging:
@@ -148,6 +148,13 @@ class Storage:
         if (leaf := forest.by_id.get(resource_id)) is None:
             return self.foreign[resource_id]
         return leaf.name, _SwitchedOff(leaf) if leaf.under(DOWN) else leaf.vault
+
+    def _default(self, forest: Forest) -> Resource:
+        """Once the first resource has been removed, the oldest takes its place."""
+        is_gone = all(each.name != self.default_name for each in forest.by_id.values())
+        if is_gone and self.default_name == FIRST_RESOURCE:
+            return forest.leaves[0]
+        return forest.named(self.default_name)
 
     def _content(
         self, forest: Forest, name: str, rows: Sequence[Row], recalls: bool

@@ -52,7 +52,7 @@ def test_nothing_that_the_grid_does_touches_them(site, data):
     assert (site.findings(), in_grid(site.admin, "/fonds/home/admin/data")) == ([], FILES)
     site.admin.purge(site.admin.remove("/fonds/home/admin/data", recursive=True).id)
     assert (site.findings(), site.admin.admin.sweep()) == ([], 0)
-    assert [each.name for each in site.admin.admin.resources()] == ["local"]
+    assert [each.name for each in site.admin.storage.resources()] == ["local"]
     assert (state(), on_disk(data)) == (before, FILES)
 
 

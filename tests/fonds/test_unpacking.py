@@ -1,9 +1,10 @@
+import errno
 import tarfile
 
 import pytest
 
 from fonds import StorageFull
-from gridstore.resources.filesystem import FilesystemResource
+from gridstore.resources.stores.filesystem import _NewFile
 from tests.support.archives import tarred, zipped
 from tests.support.sites import names
 from tests.support.trees import in_grid
@@ -40,10 +41,10 @@ def test_a_refused_file_fails_alone(lite, tmp_path):
 
 def test_a_failure_of_the_storage_reaches_the_client(lite, monkeypatch):
     def full(*_arguments):
-        raise StorageFull("no room")
+        raise OSError(errno.ENOSPC, "no room")
 
     lite.admin.write(f"{TARGET}/a.zip", zipped({"a": b"1"}))
-    monkeypatch.setattr(FilesystemResource, "_write", full)
+    monkeypatch.setattr(_NewFile, "write", full)
     with pytest.raises(StorageFull, match="no room"):
         lite.admin.unpack(f"{TARGET}/a.zip")
     assert names(lite.admin, TARGET) == ["a.zip"]

@@ -61,11 +61,11 @@ def test_a_lock_taken_during_an_upload_stops_it(lite, monkeypatch):
     ada, _ = two_writers(lite)
     staging, stored = lite.grid.storage.staging, lite.vault_files()
 
-    def lock_first():
+    def lock_first(who):
         lite.dav.locks.acquire(
             lite.identity("ben"), FILE, deep=False, shared=False, owner_xml="", seconds=None
         )
-        return staging()
+        return staging(who)
 
     monkeypatch.setattr(lite.grid.storage, "staging", lock_first)
     ada.put(FILE, b"late", 423)

@@ -207,7 +207,7 @@ def test_a_slow_upload_is_judged_by_when_it_began(lite, monkeypatch):
     mount.put(path, b"")
     staging = lite.grid.storage.staging
     monkeypatch.setattr(
-        lite.grid.storage, "staging", lambda: let_pass(monkeypatch, 3600) or staging()
+        lite.grid.storage, "staging", lambda who: let_pass(monkeypatch, 3600) or staging(who)
     )
     mount.put(path, b"reel", 204)
     assert history(lite.admin, path) == [b"reel"]

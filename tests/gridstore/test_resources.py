@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from fonds import Conflict, FondsError, StorageFull, Unavailable, connect
+from fonds import Conflict, FondsError, InvalidInput, StorageFull, Unavailable, connect
 from gridstore.resources.stores.filesystem import FilesystemStore
 from gridstore.tree.model import Upload
 from tests.support.sites import read, replicas, spoil
@@ -255,6 +255,27 @@ def test_a_file_registered_in_place_can_be_taken_into_a_vault(lite, tmp_path):
     assert (tmp_path / "theirs" / "f").read_bytes() == b"x"
 
 
+def test_the_first_resource_can_be_drained_and_removed(lite, make_site):
+    lite.add_vaults("b")
+    lite.admin.write(FILE, b"x")
+    lite.admin.storage.set_resource("local", "draining")
+    lite.admin.write("/fonds/items/g", b"y")
+    assert lite.findings() == []
+    lite.admin.storage.remove_resource("local")
+    (site := make_site()).admin.write(FILE, b"z")
+    assert (places(site), read(site.admin, FILE, 0), site.findings()) == (["b"], b"x", [])
+
+
+def test_a_vault_cannot_lie_within_another(lite, make_site, s3):
+    lite.admin.storage.add_resource("a", "s3", bucket := f"s3://{s3.new_bucket()}", s3.options)
+    with pytest.raises(InvalidInput, match="overlaps"):
+        lite.admin.storage.add_resource("b", "s3", f"{bucket}/in", s3.options)
+    with pytest.raises(InvalidInput, match="within the vault"):
+        make_site("other").admin.storage.add_resource(
+            "b", "filesystem", f"{lite.home.path}/vault/in"
+        )
+
+
 def test_a_lost_disk_is_replaced_by_a_blank_one(site, tmp_path):
     site.add_vaults("local", "b", under=("both", "replication"))
     site.admin.write(FILE, b"x")
@@ -329,7 +350,7 @@ def test_the_commands_arrange_draw_drain_and_remove(fonds, tmp_path):
         (lambda s, _: s.link("below", "top"), "below itself"),
         (lambda s, _: s.link("top", "absent"), "this site has local, top, below"),
         (lambda s, _: s.remove_resource("top"), "has children"),
-        (lambda s, _: s.remove_resource("local"), "the default"),
+        (lambda s, _: s.remove_resource("local"), "the only resource"),
     ],
 )
 def test_a_wrong_definition_is_refused_with_its_cause(lite, call, cause):
