@@ -16,9 +16,9 @@ from fonds.site import FIRST_USER, SCHEMAS, Site, catalog_url
 from gridstore import timestamps
 from gridstore.access.model import SYSTEM
 from gridstore.catalog.database import Catalog
-from gridstore.errors import Conflict, DamagedContent, InvalidInput
+from gridstore.errors import Conflict, DamagedContent, InvalidInput, Unavailable
 from gridstore.findings import Finding, Observation
-from gridstore.journal import backups, finding, loading, rebuilding
+from gridstore.journal import backups, finding, guarding, loading, rebuilding
 from gridstore.journal.finding import Chain
 from gridstore.replicas import upkeep
 from gridstore.resources import options, storage
@@ -56,13 +56,22 @@ def rebuild(
             f"the journal is sound only up to {reached}, and what follows cannot be used: "
             "name more vaults, or add --accept-loss to rebuild the site as it was then"
         )
+    last = chain.segments[-1].header
+    _require_abandoned(home, Path(last.home), {token: at for at, (token, _) in opened.items()})
     write_private_file(home.recovery_file, "rebuild\n")
     loading.load(url, SCHEMAS, chain.segments, home.path)
     with closing(Catalog(url, SCHEMAS)) as catalog:
         locations = {token: place for place, (token, _) in opened.items()}
         down = catalog.write(lambda tx: rebuilding.relocate(tx, locations, home.path))
+        catalog.write(lambda tx: guarding.note_rebuild(tx, last.time))
         _adopt_names(home, catalog)
     with Site(home, site_settings.load(home), is_recovering=True) as site:
+        for leaf in map(site.grid.storage.forest().named, () if accepts_loss else down):
+            if guarding.later_than(leaf, last.time):
+                raise Conflict(
+                    f"resource {leaf.name} has a later journal: name {leaf.vault.locate('')} too, "
+                    "or add --accept-loss to rebuild without what came later"
+                )
         top = site.grid.zone.path
         collection = f"{top}/home/{FIRST_USER}/recovered"
         recovered = rebuilding.recover_strays(site.grid, collection, f"{top}/repository/objects")
@@ -73,9 +82,7 @@ def rebuild(
         _take_up_work(site)
         is_generated = not site.settings.admin_password
     unusable = [*chain.damaged, *chain.cut_off]
-    return Rebuilt(
-        chain.segments[-1].header.time, unusable, down, recovered, collection, is_generated
-    )
+    return Rebuilt(last.time, unusable, down, recovered, collection, is_generated)
 
 
 def back_up(home: Home, folder: Path, *, verifies: bool = False) -> Iterator[Observation]:
@@ -89,7 +96,10 @@ def back_up(home: Home, folder: Path, *, verifies: bool = False) -> Iterator[Obs
             raise Conflict(f"{folder} is neither empty nor a backup: it holds {min(others)}")
         if home.settings_file.exists():
             write_private_file(folder / home.settings_file.name, site_settings.read_text(home))
-        yield from backups.make(site.grid, FilesystemStore(str(folder)), verifies=verifies)
+        try:
+            yield from backups.make(site.grid, FilesystemStore(str(folder)), verifies=verifies)
+        except OSError as error:
+            raise Unavailable(f"{folder} cannot be written: {error.strerror}") from error
 
 
 def restore(home: Home, source: Path) -> Iterator[Observation]:
@@ -118,9 +128,31 @@ def _load_backup(home: Home, url: str, chain: Chain) -> None:
         _adopt_names(home, catalog)
 
 
+def _require_abandoned(home: Home, writer: Path, places: Mapping[str, str]) -> None:
+    """Two sites on one vault would delete each other's files."""
+    # The home may have been moved since it wrote, with its first vault in it.
+    for other in map(Home, {writer, *(Path(each).parent for each in places.values())}):
+        if not (other.catalog_file.exists() or other.settings_file.exists()):
+            continue
+        url = catalog_url(other, site_settings.load(other, with_variables=False))
+        if other.path.resolve() == home.path.resolve() or url == catalog_url(
+            home, site_settings.load(home)
+        ):
+            continue
+        for token, location in loading.vault_locations(url).items():
+            named = places.get(token)
+            if named and (
+                named == location or Path(named).resolve() == (other.path / location).resolve()
+            ):
+                raise Conflict(
+                    f"the site in {other.path} still uses {named}: move its catalog away, "
+                    "or for a drill rebuild from a copy of the vault"
+                )
+
+
 def _vacant_catalog(home: Home) -> str:
     if home.running_server():
-        raise Conflict(f"a server is running on {home.path}: stop it, or use a new home")
+        raise Conflict(f"a server is running on {home.path}: stop it first")
     home.create()
     url = catalog_url(home, site_settings.load(home))
     if not home.recovery_file.exists() and loading.holds_a_site(url):

@@ -145,12 +145,12 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
         )
 
 
-def load(home: Home) -> Settings:
+def load(home: Home, *, with_variables: bool = True) -> Settings:
     types = {field.name: field.type for field in msgspec.structs.fields(Settings)}
     given = {
         name: (value, f"{name} in {home.settings_file}") for name, value in _read_file(home).items()
     }
-    for name in types:
+    for name in types if with_variables else ():
         if text := os.environ.get(variable := f"FONDS_{name.upper()}"):
             given[name] = text, variable
     chosen = {}

@@ -13,6 +13,7 @@ from gridstore.catalog.transaction import Transaction
 from gridstore.jobs.leases import Leases
 from gridstore.jobs.outbox import Outbox
 from gridstore.jobs.worker import Chore
+from gridstore.journal import guarding
 from gridstore.journal.writing import Journal
 from gridstore.paths import PathLimits
 from gridstore.replicas.administration import ResourceAdministration
@@ -59,6 +60,7 @@ class Grid:
         self.sign_in = SignIn(catalog)
         self.audit_log = AuditLog(catalog)
         self.outbox, self.leases = Outbox(catalog), Leases(catalog)
+        guarding.require_current(catalog, self.storage.forest())
         self.journal = Journal(catalog, self.storage, self.leases)
         self.replicas = Replicas(
             self.storage, self.events, self.outbox, self.journal, options.replicas

@@ -72,6 +72,10 @@ def test_one_vault_is_enough_in_a_new_home_even_on_s3(make_site, tmp_path, s3):
     site.admin.storage.set_rule("/town", copies=2)
     site.admin.write("/town/items/f.txt", b"phoenix")
     assert site.findings() == []
+    with pytest.raises(Conflict, match="still uses"):
+        recovery.rebuild(Home(tmp_path / "new"), [bucket], s3.options)
+    site.close()
+    shutil.rmtree(site.home.path)
     done = recovery.rebuild(Home(tmp_path / "new"), [bucket], s3.options)
     with connect(home=tmp_path / "new") as client:
         assert (done.resources_down, read(client, "/town/items/f.txt")) == (["local"], b"phoenix")
@@ -132,6 +136,33 @@ def test_a_rotten_segment_comes_from_another_vault_and_a_gap_is_not_passed_over(
     assert found == [["a"], ["a", "b", "c"]]
 
 
+def test_a_stale_journal_does_not_silently_undo_what_came_later(lite, make_site, tmp_path):
+    lite.add_vaults("local", "b", under=("both", "replication"))
+    lite.admin.storage.set_resource("local", "read-only")
+    lite.admin.write("/fonds/items/late", b"x")
+    lite.admin.wait()
+    lose_catalog(lite)
+    stale, current = f"{lite.home.path}/vault", tmp_path / "b"
+    with pytest.raises(Conflict, match="resource b has a later journal"):
+        recovery.rebuild(lite.home, [stale], {})
+    current.rename(tmp_path / "away")
+    recovery.rebuild(lite.home, [stale], {})
+    (tmp_path / "away").rename(current)
+    with pytest.raises(Conflict, match="later than what this site was rebuilt from"):
+        (site := make_site()).admin.storage.set_resource("b", "up")
+    lose_catalog(site)
+    recovery.rebuild(lite.home, [str(current)], {}, accepts_loss=True)
+    assert read(make_site().admin, "/fonds/items/late") == b"x"
+
+
+def test_a_drill_takes_a_copy_and_never_the_live_vault(lite, tmp_path):
+    with pytest.raises(Conflict, match="still uses"):
+        recovery.rebuild(Home(tmp_path / "drill"), [f"{lite.home.path}/vault"], {})
+    copy = shutil.copytree(lite.home.path / "vault", tmp_path / "copy")
+    recovery.rebuild(Home(tmp_path / "drill"), [str(copy)], {})
+    assert lite.findings() == []
+
+
 def test_rot_in_the_journal_is_found_and_mended(lite):
     lite.admin.write("/fonds/items/f", b"x")
     lite.admin.wait()
@@ -166,10 +197,15 @@ def test_an_outdated_catalog_destroys_nothing_that_a_rebuild_needs(make_site, tm
     site.admin.wait()
     lose_catalog(site)
     shutil.copy(tmp_path / "old.db", site.home.catalog_file)
+    with pytest.raises(Conflict, match="older than the journal"):
+        make_site()
+    (written := site.home.path / "vault/fonds+journal").rename(tmp_path / "journal")
     stale = make_site()
     stale.grid.replicas.inspection.sweep_after_seconds = 0
     assert stale.admin.admin.sweep() == 2
     lose_catalog(stale)
+    shutil.rmtree(written, ignore_errors=True)
+    (tmp_path / "journal").rename(written)
     recovery.rebuild(site.home, [f"{site.home.path}/vault"], {})
     assert (read(make_site().admin, "/fonds/items/f"), make_site().findings()) == (b"x", [])
 

@@ -130,7 +130,8 @@ def drain(client: Client, name: str) -> None:
     if left:
         raise Conflict(
             f"{name} still holds {output.count(left, 'replica')}, for want of a good copy or of "
-            "room elsewhere; 'fonds check --quick' names the files"
+            "room elsewhere; 'fonds check --quick' names the files. The drain goes on when it can, "
+            "unless you set the resource up"
         )
     output.say(f"{name} is empty")
 

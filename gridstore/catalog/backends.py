@@ -166,4 +166,5 @@ def explain_failure(error: Exception) -> FondsError:
     )
     if is_full:
         return StorageFull("the disk that holds the catalog is full")
-    return Unavailable(f"the catalog is unavailable: {str(cause).splitlines()[0]}")
+    hint = "; is its disk full?" if "IOERR" in getattr(cause, "sqlite_errorname", "") else ""
+    return Unavailable(f"the catalog is unavailable: {str(cause).splitlines()[0]}{hint}")

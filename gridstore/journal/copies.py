@@ -53,12 +53,14 @@ def bring_level(
     return True
 
 
-def prune(leaf: Resource, live: Collection[str], had_reached: int) -> None:
+def prune(
+    leaf: Resource, live: Collection[str], replaced: Collection[str], had_reached: int
+) -> None:
     """Delete what a snapshot has replaced. What this catalog never wrote there is set aside."""
     outdated = []
     for path in sorted(set(leaf.vault.store.walk(JOURNAL)) - {f"{JOURNAL}/{e}" for e in live}):
-        place = segments.place_of(path.removeprefix(f"{JOURNAL}/"))
-        if place and place[1] <= had_reached:
+        place = segments.place_of(name := path.removeprefix(f"{JOURNAL}/"))
+        if name in replaced or (place and place[1] <= had_reached):
             outdated.append(path)
         else:
             leaf.vault.set_aside(path)

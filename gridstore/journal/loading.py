@@ -4,7 +4,7 @@ import base64
 import sqlite3
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +19,7 @@ from gridstore.catalog.transaction import insertion
 from gridstore.errors import Conflict
 from gridstore.journal import segments
 from gridstore.journal.finding import Segment
-from gridstore.tables import counters, nodes
+from gridstore.tables import counters, nodes, resources
 
 # Ids that were given out after the last segment may be known outside, as cursors of the feed are.
 _IDS_SKIPPED = 10_000_000
@@ -69,6 +69,18 @@ def holds_a_site(url: str) -> bool:
             backend.close()
     except (DatabaseError, sqlite3.DatabaseError) as error:
         raise Conflict(f"{explain_failure(error)}; if it is damaged, move it away") from error
+
+
+def vault_locations(url: str) -> dict[str, str]:
+    """By token, as another site's catalog has them; none if that cannot be read."""
+    with (
+        suppress(DatabaseError, sqlite3.DatabaseError, OSError),
+        closing(open_backend(url)) as backend,
+        backend.engine.connect() as connection,
+    ):
+        rows = connection.execute(select(resources.c.token, resources.c.location))
+        return {row.token: row.location for row in rows}
+    return {}
 
 
 def replay(replayed: sqlite3.Connection, chain: Sequence[Segment]) -> None:

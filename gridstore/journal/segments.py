@@ -26,6 +26,8 @@ class Header(msgspec.Struct, frozen=True):
     next_id: int
     # Of each package's tables.
     revisions: dict[str, str]
+    # Of the site that wrote it, where a rebuild looks whether that still lives.
+    home: str = ""
 
 
 class Block(NamedTuple):

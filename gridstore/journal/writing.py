@@ -8,6 +8,7 @@ from functools import cached_property
 from itertools import chain
 from typing import NamedTuple
 
+import msgspec
 from sqlalchemy import Connection, bindparam, func, select, text
 
 from gridstore import timestamps
@@ -23,7 +24,7 @@ from gridstore.journal import copies, segments
 from gridstore.journal.rows import Rows
 from gridstore.journal.segments import Header
 from gridstore.resources import staging, voting
-from gridstore.resources.composition import Resource
+from gridstore.resources.composition import READ_ONLY, Resource
 from gridstore.resources.storage import Storage
 from gridstore.tables import counters, jobs, journal_copies, journal_marks, journal_segments
 
@@ -72,6 +73,7 @@ def header_for(catalog: Catalog, db: Reader, follows: str | None = None, after: 
 class Journal:
     def __init__(self, catalog: Catalog, storage: Storage, leases: Leases) -> None:
         self._catalog, self._storage, self._leases = catalog, storage, leases
+        self.home = str(storage.home)
         self.job_handler = Handler(JOB, lambda _: self._flush(), lane=JOURNAL_LANE)
         catalog.before_commit.append(_queue_if_behind)
 
@@ -126,11 +128,12 @@ class Journal:
             )
             keepers = [leaf for leaf in keepers if leaf not in failures]
             written = self._write(db, last, keepers, failures, is_whole)
+            replaced = {*_live(db).values()} if written.is_snapshot else set()
         self._catalog.write(lambda tx: _record(tx, written, failures))
         for leaf in written.holders if written.is_snapshot else lagging:
             with self._catalog.read() as db, suppress(OSError, FondsError):
                 if leaf not in failures:
-                    copies.prune(leaf, _live(db).values(), reached.get(leaf.id, 0))
+                    copies.prune(leaf, _live(db).values(), replaced, reached.get(leaf.id, 0))
 
     def _write(
         self,
@@ -154,6 +157,7 @@ class Journal:
                 same = {**last._asdict(), "next_id": header.next_id}
                 return _Written(same, False, last_mark, keepers)
             blocks, size, waste = chain([first], changed), last.size, last.waste + waste
+        header = msgspec.structs.replace(header, home=self.home)
         name = segments.name_for(header, sequence := before[1] + 1)
         holders, length = copies.write(keepers, name, segments.encode(header, blocks), failures)
         if not holders:
@@ -164,7 +168,9 @@ class Journal:
 
     def _keepers(self, failures: dict[Resource, FondsError]) -> list[Resource]:
         """A high-water mark does not keep the journal out."""
-        wanted = [e for e in self._storage.forest().leaves if e.keeps_journal and not e.is_closed]
+        wanted = [
+            e for e in self._storage.forest().leaves if e.keeps_journal and not e.under(READ_ONLY)
+        ]
         for leaf in wanted:
             try:
                 voting.require_up(leaf)

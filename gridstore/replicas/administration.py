@@ -12,7 +12,7 @@ from gridstore.access.model import Identity
 from gridstore.catalog.database import Catalog, writes
 from gridstore.catalog.transaction import Transaction
 from gridstore.errors import AlreadyExists, Conflict, FondsError, InvalidInput, PermissionDenied
-from gridstore.journal import writing
+from gridstore.journal import guarding, writing
 from gridstore.replicas import caching, disposal, upkeep
 from gridstore.resources import durability, options, placement
 from gridstore.resources.composition import (
@@ -20,6 +20,7 @@ from gridstore.resources.composition import (
     CACHE,
     COMPOUND,
     COORDINATING,
+    DOWN,
     PASSTHRU,
     UP,
     Resource,
@@ -91,6 +92,10 @@ class ResourceAdministration:
                 self._prepared(new, token)
             elif new is not old:
                 self._vault(new, token).require_present()
+
+        if status and status != DOWN and old.status == DOWN:
+            with self.catalog.read() as db:
+                guarding.require_no_later_history(db, old)
 
         def update(tx: Transaction) -> None:
             values = {"location": new.location, "options": json.dumps(new.options)}

@@ -62,6 +62,8 @@ class SelfVerification:
             elif line.strip():
                 shown = paths.printable(line[:200])
                 raise InvalidInput(f"line {number} is not a path, OK or ERR, and a time: '{shown}'")
+        if not results:
+            raise InvalidInput("the file holds no results")
         return (each for some in batched(results) for each in self._take(leaf, some))
 
     @writes

@@ -121,11 +121,11 @@ class Copying:
     def _first_whole(self, forest: Forest, others: Sequence[Row], checked_since: float) -> Row:
         error: FondsError = NotFound("it has no other replica")
         for replica in sorted(others, key=lambda r: forest.by_id[r.resource_id].read_order):
-            if replica.checked >= checked_since:
-                return replica
             name, source = self.storage.source(forest, replica.resource_id)
-            sha256 = None if is_offline(source) else replica.sha256
-            found = examine(source, replica.path, replica.size, sha256, uncached=True)
+            # An archive's copy was not read back when it was made.
+            if replica.checked >= checked_since and not is_offline(source):
+                return replica
+            found = examine(source, replica.path, replica.size, replica.sha256, uncached=True)
             if found is None:
                 return replica
             if is_damage(found):

@@ -54,4 +54,15 @@ def rules(db: Reader) -> list[Rule]:
 
 
 def copies_for(every: Sequence[Rule], path: str) -> int:
-    return next((r.copies for r in every if r.copies and paths.is_within(path, r.path)), 1)
+    """What is in the trash follows the zone's rule."""
+    is_trashed = not path.startswith("/")
+    holding = (
+        r
+        for r in every
+        if (
+            r.path.count("/") == 1 and r.path[0] == "/"
+            if is_trashed
+            else paths.is_within(path, r.path)
+        )
+    )
+    return next((rule.copies for rule in holding if rule.copies), 1)

@@ -193,7 +193,7 @@ class Storage:
         if any(entry.name not in (LOST_AND_FOUND, MARKS) for entry in folder.iterdir()):
             raise Conflict(
                 f"{folder} holds files, but the catalog is empty: check the setting database_url, "
-                f"or run 'fonds admin rebuild --from {folder}'"
+                f"or run 'fonds admin rebuild --from {folder}', naming any other vaults too"
             )
         token, store = new_token(), FilesystemStore(str(folder))
         store.delete([*store.walk(MARKS)])

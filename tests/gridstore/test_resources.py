@@ -276,6 +276,26 @@ def test_a_vault_cannot_lie_within_another(lite, make_site, s3):
         )
 
 
+def test_a_trim_reads_the_archive_that_it_relies_on(lite, tmp_path):
+    storage = lite.admin.storage
+    storage.add_resource("tape", "script", str(tmp_path / "tape"), {"script": str(SCRIPT)})
+    lite.admin.write(FILE, b"only good copy")
+    list(storage.replicate(FILE, "tape"))
+    spoil(replicas(lite.admin, FILE)["tape"])
+    assert "on tape fails its SHA-256" in errors(storage.trim(FILE, "local"))[0]
+    assert (lite.findings(), read(lite.admin, FILE)) == ([], b"only good copy")
+
+
+def test_the_zones_number_of_copies_holds_in_the_trash(lite):
+    lite.add_vaults("b")
+    lite.admin.write(FILE, b"x")
+    entry = lite.admin.remove(FILE)
+    lite.admin.storage.set_rule("/fonds", copies=2)
+    lite.admin.wait()
+    lite.admin.restore(entry.id)
+    assert places(lite) == ["b", "local"]
+
+
 def test_a_lost_disk_is_replaced_by_a_blank_one(site, tmp_path):
     site.add_vaults("local", "b", under=("both", "replication"))
     site.admin.write(FILE, b"x")

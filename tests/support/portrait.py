@@ -13,6 +13,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from fonds import Avu, Mapping
+from gridstore.journal import writing
 from tests.support.objects import has, policy
 from tests.support.sites import ADMIN, Sandbox, read
 
@@ -117,6 +118,8 @@ def of(site, *, with_storage=True):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         with Sandbox(home := Path(folder, "home")) as made:
+            made.grid.journal.home = ""
+            made.catalog.write(writing._call_for_snapshot)
             made.admin.storage.add_resource("b", "filesystem", f"{home}/b")
             made.admin.storage.set_rule("/fonds", copies=2)
             furnish(made)
