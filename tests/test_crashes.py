@@ -5,6 +5,7 @@ import os
 import random
 import shutil
 import signal
+import subprocess
 import time
 from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
@@ -161,7 +162,7 @@ def test_a_loaded_server_that_is_killed_at_random_loses_nothing(fonds, tmp_path)
             possible[path] = {found}
 
     for kill in range(int(os.environ.get("KILLS", 5))):
-        with fonds.serving() as server, ThreadPoolExecutor(4) as pool:
+        with fonds.serving(stdout=subprocess.DEVNULL) as server, ThreadPoolExecutor(4) as pool:
             clients, done = [connect(home=fonds.home) for _ in range(4)], []
             if kill % 20 == 1:
                 verify(clients[0])

@@ -95,10 +95,13 @@ class Getting:
 
     def _save_from_any_replica(self, remote: Remote, local: Path) -> None:
         """Damage in a large file shows only at its end. The next read has another replica."""
-        for _ in range(_SPARE_REPLICAS if remote.size > CHUNK_SIZE else 0):
-            with suppress(ConnectionFailed, DamagedContent):
-                return self._save_whole(remote, local)
-        return self._save_whole(remote, local)
+        try:
+            return self._save_whole(remote, local)
+        except (ConnectionFailed, DamagedContent):
+            for _ in range(_SPARE_REPLICAS if remote.size > CHUNK_SIZE else 0):
+                with suppress(ConnectionFailed, DamagedContent):
+                    return self._save_whole(remote, local)
+            raise  # the first failure is the one that names the cause
 
     def _save_whole(self, remote: Remote, local: Path) -> None:
         partial = local.with_name(f".fonds-{secrets.token_hex(6)}.part")

@@ -7,6 +7,7 @@ import tracemalloc
 import zipfile
 import zlib
 from functools import partial
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -141,11 +142,15 @@ def test_what_is_encrypted_or_no_archive_is_refused(lite):
 
 
 def test_a_damaged_replica_is_not_unpacked(lite):
-    lite.admin.write(ARCHIVE, data := tarred(FILES))
-    [replica] = lite.vault_files()
-    replica.chmod(0o600)
-    replica.write_bytes(data.replace(b"alpha", b"alphb"))
-    assert_refused(lite, data, "SHA-256", DamagedContent)
+    for attempt in (listed, unpack):
+        # The same bytes mend what the attempt before has found damaged.
+        lite.admin.write(ARCHIVE, data := tarred(FILES))
+        replica = Path(lite.admin.info(ARCHIVE).replicas[0].path)
+        replica.chmod(0o600)
+        replica.write_bytes(data.replace(b"alpha", b"alphb"))
+        with pytest.raises(DamagedContent, match="SHA-256"):
+            attempt(lite, data)
+    assert lite.admin.find(TARGET) is None
 
 
 def test_links_and_devices_are_left_out(lite):
