@@ -171,11 +171,7 @@ class Journal:
         wanted = [
             e for e in self._storage.forest().leaves if e.keeps_journal and not e.under(READ_ONLY)
         ]
-        for leaf in wanted:
-            try:
-                voting.require_up(leaf)
-            except Unavailable as error:
-                failures[leaf] = error
+        failures |= voting.outages(wanted)
         return [leaf for leaf in wanted if leaf not in failures]
 
 

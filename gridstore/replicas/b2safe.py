@@ -48,7 +48,7 @@ class SelfVerification:
     def candidates(self, who: Identity, resource: str, days: float) -> Iterator[bytes]:
         """A line for each replica whose last check is at least that old."""
         leaf = self._leaf(who, resource)
-        until = self.catalog.write(lambda tx: tx.now) - int(days * fixity.DAY_MS)
+        until = self.catalog.write(lambda tx: tx.now) - int(days * timestamps.DAY_MS)
         pages = fixity.oldest(self.catalog, [leaf.id], until, (BAD, GOOD))
         return (b"".join(map(_candidate, page)) for page in pages)
 

@@ -33,8 +33,6 @@ from gridstore.tree import lookup, permissions
 
 log = logging.getLogger(__name__)
 
-DAY_MS = 86_400_000
-
 _PAGE = 500
 _SECONDS_BETWEEN_RECORDS = 5
 # Opening a file costs a disk about as much as reading this much.
@@ -82,7 +80,7 @@ class Fixity:
             who.require_admin("verify the whole site")
         files = scope.path and files_within(self.catalog, who, scope.path, Level.WRITE)
         among, outages = self._resources(scope)
-        until = self.catalog.write(lambda tx: tx.now) - int(scope.days * DAY_MS)
+        until = self.catalog.write(lambda tx: tx.now) - int(scope.days * timestamps.DAY_MS)
         pages: Iterator[Sequence[Row]]
         if scope.path:
             pages = self._of_files(files or [], among, until)

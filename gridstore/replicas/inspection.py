@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -13,7 +13,6 @@ from gridstore.access.model import Identity
 from gridstore.batching import batched
 from gridstore.catalog.database import Catalog
 from gridstore.catalog.transaction import KEYS, Row
-from gridstore.errors import Unavailable
 from gridstore.findings import Checked, Finding, Observation
 from gridstore.jobs import outbox
 from gridstore.replicas import holdings, upkeep
@@ -41,7 +40,7 @@ class VaultInspection:
     def check(self, *, read_bytes: bool) -> Iterator[Observation]:
         """Of an archive only the sizes are compared."""
         forest = self.storage.forest()
-        outages = _outages(forest)
+        outages = voting.outages(forest.leaves)
         yield from (Finding(leaf.name, f"is not checked: {e}") for leaf, e in outages.items())
         away = {leaf.id for leaf in outages}
         for page in holdings.all_ids(self.catalog):
@@ -60,7 +59,7 @@ class VaultInspection:
         """Move old unreferenced files to lost+found: the catalog may be what is out of date."""
         who.require_admin("sweep the vaults")
         forest, moved = self.storage.forest(), 0
-        away = _outages(forest)
+        away = voting.outages(forest.leaves)
         for leaf in (
             each for each in forest.leaves if each not in away and not each.under(READ_ONLY)
         ):
@@ -124,13 +123,3 @@ class VaultInspection:
             for content_id, fault, is_owners in found
             for node, number in holders[content_id]
         ]
-
-
-def _outages(forest: Forest) -> Mapping[Resource, Unavailable]:
-    found = {}
-    for leaf in forest.leaves:
-        try:
-            voting.require_up(leaf)
-        except Unavailable as error:
-            found[leaf] = error
-    return found

@@ -1,7 +1,7 @@
 """Which leaves get a file. Each votes on whether it can take one, and its parent chooses."""
 
 import random
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from math import inf
 
 from gridstore.errors import FondsError, StorageFull, Unavailable
@@ -117,6 +117,17 @@ def require_up(leaf: Resource) -> None:
     if switched_off := leaf.under(DOWN):
         raise ResourceDown(f"resource {switched_off.name} is set down")
     leaf.vault.require_present()
+
+
+def outages(leaves: Iterable[Resource]) -> dict[Resource, Unavailable]:
+    """Those that cannot be reached, each with the reason."""
+    found = {}
+    for leaf in leaves:
+        try:
+            require_up(leaf)
+        except Unavailable as error:
+            found[leaf] = error
+    return found
 
 
 def is_complete(resource: Resource, held: Collection[int]) -> bool:

@@ -18,8 +18,6 @@ from gridstore.tree.events import Change, Event, Events
 from gridstore.tree.model import Node, TrashEntry, Version
 from gridstore.tree.trash import Trash, reclaim
 
-_DAY_MS = 86_400_000
-
 _IS_VERSION = (
     versions.c.node_id == bindparam("of_node"),
     versions.c.number == bindparam("of_number"),
@@ -47,7 +45,7 @@ class VersionPolicy:
     def outdated(self, history: Sequence[Version], now: int) -> Sequence[Version]:
         count = max(len(history) - self.most, 0) if self.most else 0
         if self.days is not None:
-            horizon = now - self.days * _DAY_MS
+            horizon = now - self.days * timestamps.DAY_MS
             count = max(count, sum(each.created < horizon for each in history[1:]))
         if history and not history[-1].size:
             # Desktops send an empty file first, and the real one may never follow.

@@ -130,7 +130,9 @@ class Trash:
 
     def expire(self, days: float) -> None:
         """Destroy the entries that have lain here for so long."""
-        old = select(trash.c.id).where(trash.c.removed <= timestamps.now() - int(days * 86_400_000))
+        old = select(trash.c.id).where(
+            trash.c.removed <= timestamps.now() - int(days * timestamps.DAY_MS)
+        )
         for page in self.catalog.scan(old, trash.c.id):
             for row in page:
                 with suppress(NotFound):  # restored meanwhile

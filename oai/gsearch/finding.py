@@ -12,7 +12,6 @@ from typing import NamedTuple
 from gridstore.access.model import Identity
 from gridstore.batching import batched
 from gridstore.errors import TooLarge
-from repo.objects.model import STATE_NAMES
 from repo.search import planning
 from repo.search.folding import fold
 from repo.search.model import (
@@ -29,9 +28,8 @@ from repo.search.model import (
     Subject,
     Words,
 )
+from repo.search.query import IS_OBJECT
 from repo.search.searching import Searching
-
-IS_OBJECT = AnyOf(tuple(Exactly("state", letter) for letter in STATE_NAMES))
 
 _FIELDS_OF_FILES = (ANYWHERE, "text", "name", "avu", "dsid", "path")
 _HITS_AT_ONCE = 2000

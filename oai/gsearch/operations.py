@@ -8,13 +8,14 @@ from gridstore import timestamps
 from gridstore.access.model import Identity
 from gridstore.errors import InvalidInput
 from oai.gsearch import fields
-from oai.gsearch.finding import IS_OBJECT, Finding
+from oai.gsearch.finding import Finding
 from oai.gsearch.replies import facts, hit_fields, tag
 from repo import dates, identifiers
 from repo.objects.model import STATE_NAMES
 from repo.repository import Description, Repository
 from repo.search.folding import fold
 from repo.search.model import KEY_FIELDS, Request, Scan
+from repo.search.query import IS_OBJECT
 from schemas import xml
 
 INDEX_NAME = "FgsIndex"

@@ -5,13 +5,11 @@ from oai.sru.cql import SERVER_CHOICE, Clause, Node
 from oai.sru.diagnostics import Code, Diagnostic
 from oai.sru.indexes import RELATIONS, Index, Kind, Scope
 from oai.sru.masking import Term
-from repo.objects.model import STATE_NAMES
 from repo.search.model import AllOf, AnyOf, Between, Exactly, Not, Query, Words
+from repo.search.query import IS_OBJECT, has_words
 
 # As CQL 1.1 spells them.
 _OLD_RELATIONS = {"exact": "==", "scr": "="}
-# Only an object itself has a state; its files share its PID.
-_IS_OBJECT = AnyOf(tuple(Exactly("state", state) for state in STATE_NAMES))
 
 
 def translate(node: Node, scope: Scope) -> Query:
@@ -70,7 +68,7 @@ def _clause(clause: Clause, index: Index, relation: str, is_masked: bool) -> Que
         return Between(index.field, first, last)
     parts = [_match(index, relation, term) for term in terms]
     # Punctuation between words, as in "salt & pepper", is no word that a record has to have.
-    parts = [part for part in parts if not isinstance(part, Words) or _has_word(part.text)]
+    parts = [part for part in parts if not isinstance(part, Words) or has_words(part.text)]
     return _joined(AllOf if relation == "all" else AnyOf, parts) if parts else AnyOf()
 
 
@@ -84,7 +82,7 @@ def _match(index: Index, relation: str, term: Term) -> Query:
     if index.kind is Kind.RECORD:
         return _record(masking.literal(term))
     is_whole = index.kind is Kind.KEYS or relation == "=="
-    if term.is_prefix and not (term.text if is_whole else _has_word(term.text.split(" ")[-1])):
+    if term.is_prefix and not (term.text if is_whole else has_words(term.text.split(" ")[-1])):
         raise Diagnostic(Code.MASKED_WORDS_TOO_SHORT, 1)
     return Exactly(field, *term) if is_whole else Words(term.text, field, term.is_prefix)
 
@@ -104,11 +102,7 @@ def _record(identifier: str) -> Query:
     if identifier.startswith("/"):
         return Exactly("path", identifier)
     pid, _, dsid = identifier.partition("/")
-    return AllOf((Exactly("pid", pid), Exactly("dsid", dsid) if dsid else _IS_OBJECT))
-
-
-def _has_word(text: str) -> bool:
-    return any(map(str.isalnum, text))
+    return AllOf((Exactly("pid", pid), Exactly("dsid", dsid) if dsid else IS_OBJECT))
 
 
 def _joined(kind: type[AllOf] | type[AnyOf], parts: list[Query]) -> Query:

@@ -22,7 +22,7 @@ from gridstore.tree.events import Change, Event
 from repo import jobs
 from repo.objects import lookup
 from repo.search import entries, subjects
-from repo.search.engines.model import Ask, Engine, Entry, Every, Stamp
+from repo.search.engines.model import Engine, Entry, Stamp
 from repo.search.model import Subject
 from repo.tables import datastreams, search_index
 from repo.text.extraction import Extracted, ExtractionLimits, Extractor
@@ -112,10 +112,6 @@ class Indexing:
         parts = tx.rows(select(datastreams).where(datastreams.c.object_id == obj.id))
         ids = {obj.node_id or obj.id, *(row.node_id or row.id for row in parts)}
         outbox.enqueue(tx, jobs.REINDEX, ids)
-
-    def entry_count(self, who: Identity) -> int:
-        readers = None if who.is_admin else who.principal_ids
-        return self.engine.search(Ask(Every(), readers)).total
 
     def _survey(self, kinds: Sequence[int]) -> None:
         if _REBUILD in kinds:

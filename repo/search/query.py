@@ -5,11 +5,14 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 
 from gridstore.errors import InvalidInput, TooLarge
+from repo.objects.model import STATE_NAMES
 from repo.search import model, periods
 from repo.search.model import AllOf, AnyOf, Between, Exactly, Not, Query, Words
 from repo.search.planning import DEEPEST
 
 LONGEST_QUERY = 1000
+# Only an object itself has a state; its files share its PID.
+IS_OBJECT = AnyOf(tuple(Exactly("state", state) for state in STATE_NAMES))
 
 _FIELDS = {name: name for name in (*model.WORD_FIELDS, *model.KEY_FIELDS, *model.TIME_FIELDS)}
 _FIELDS |= {"author": "creator", "year": "date"}
@@ -101,7 +104,7 @@ def _leaves(token: re.Match[str], field: str) -> list[Query]:
     if field in model.KEY_FIELDS or (raw == "*" and field in model.VALUE_FIELDS):
         return [Exactly(field, text.removesuffix("*") if is_prefix else text, is_prefix)]
     if is_quoted:
-        return [Words(text, field, is_prefix)] if _has_words(text) else []
+        return [Words(text, field, is_prefix)] if has_words(text) else []
     if field == model.ANYWHERE and re.fullmatch(r"(/[^/]+){2,}", text):
         return [AnyOf((Exactly("path", text), _joined(_loose(text, field))))]
     return _loose(text, field)
@@ -130,11 +133,11 @@ def _period(field: str, text: str) -> Between:
 def _loose(text: str, field: str) -> list[Query]:
     field = field if field in model.WORD_FIELDS else model.ANYWHERE
     return [
-        Words(each, field, each.endswith("*")) for each in _APART.split(text) if _has_words(each)
+        Words(each, field, each.endswith("*")) for each in _APART.split(text) if has_words(each)
     ]
 
 
-def _has_words(text: str) -> bool:
+def has_words(text: str) -> bool:
     return any(map(str.isalnum, text))
 
 

@@ -40,7 +40,7 @@ def statuses(site, path=FILE):
 
 def later(monkeypatch, days):
     now = timestamps.now
-    monkeypatch.setattr(timestamps, "now", lambda: now() + days * fixity.DAY_MS)
+    monkeypatch.setattr(timestamps, "now", lambda: now() + days * timestamps.DAY_MS)
 
 
 @pytest.mark.parametrize(
