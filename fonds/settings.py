@@ -59,6 +59,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     base_url: BaseUrl = ""
     admin_password: str = ""
     session_hours: Amount = 12
+    preview_cache_bytes: Count = 2 << 30
 
     repository_name: str = "fonds"
     admin_email: Annotated[str, Meta(pattern=r"^\S+@(\S+\.)+\S+\Z")] = "admin@fonds.invalid"
@@ -127,6 +128,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     max_text_characters: Count = 2_000_000
     max_extraction_seconds: Amount = 60
     max_extraction_bytes: Count = 1 << 30
+    max_picture_pixels: Count = 25_000_000
 
     def __post_init__(self) -> None:
         check_names(self.federation_targets)
