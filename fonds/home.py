@@ -47,6 +47,10 @@ class Home:
         return self.path / "admin-password"
 
     @property
+    def theme_folder(self) -> Path:
+        return self.path / "theme"
+
+    @property
     def login_file(self) -> Path:
         return self.path / "login.json"
 

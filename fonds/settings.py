@@ -11,6 +11,7 @@ from msgspec import Meta
 
 from callbacks.descriptions.names import METS_NAMES, ORE_NAMES
 from fonds.home import Home
+from gridstore.access.proxies import Proxies
 from gridstore.errors import InvalidInput
 from gridstore.resources.durability import write_private_file
 from oai.federation.configuration import Target, check_names
@@ -57,6 +58,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     dav_save_seconds: Amount = 60
 
     base_url: BaseUrl = ""
+    trusted_proxies: tuple[str, ...] = ()
     admin_password: str = ""
     session_hours: Amount = 12
     preview_cache_bytes: Count = 2 << 30
@@ -132,6 +134,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         check_names(self.federation_targets)
+        Proxies(self.trusted_proxies)
         if len({each.prefix for each in self.oai_formats}) < len(self.oai_formats):
             raise InvalidInput("two of the oai_formats have the same prefix")
         if self.repository_url and self.grid_url:

@@ -43,6 +43,12 @@ class SignInRequired(FondsError):
     code = "sign-in-required"
 
 
+class TooManyAttempts(SignInRequired):
+    """Too many wrong passwords came before this one, so it was not looked at. Wait."""
+
+    code = "too-many-attempts"
+
+
 class PermissionDenied(FondsError):
     """The caller is known, and lacks the right."""
 

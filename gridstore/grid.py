@@ -7,6 +7,7 @@ from pathlib import Path
 from gridstore.access.accounts import Accounts
 from gridstore.access.model import SYSTEM, Level
 from gridstore.access.signin import SignIn
+from gridstore.access.throttle import Throttle
 from gridstore.audit import AuditLog
 from gridstore.catalog.database import Catalog
 from gridstore.catalog.transaction import Transaction
@@ -57,7 +58,7 @@ class Grid:
             catalog, options.home, options.default_resource, options.vault_layout
         )
         self.accounts = Accounts(catalog, self._make_home)
-        self.sign_in = SignIn(catalog)
+        self.sign_in = SignIn(catalog, Throttle(catalog))
         self.audit_log = AuditLog(catalog)
         self.outbox, self.leases = Outbox(catalog), Leases(catalog)
         guarding.require_current(catalog, self.storage.forest())
@@ -87,7 +88,11 @@ class Grid:
         self.history = History(catalog, self.events, self.trash)
         # First, so that other subscribers never see a version that is past its limit.
         self.events.subscribers[:0] = [self.history.on_grid_event, self.quotas.on_grid_event]
-        self.chores = [Chore("expire versions", self.history.expire), *self.replicas.chores]
+        self.chores = [
+            Chore("expire versions", self.history.expire),
+            Chore("forget wrong passwords", self.sign_in.throttle.forget_old),
+            *self.replicas.chores,
+        ]
         if options.trash_days:
             self.chores.append(
                 Chore("expire the trash", partial(self.trash.expire, options.trash_days))

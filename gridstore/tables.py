@@ -19,7 +19,7 @@ from gridstore.catalog.schema import Schema
 
 metadata = new_metadata()
 
-SCHEMA = Schema("gridstore", metadata, Path(__file__).with_name("migrations"), head="0001")
+SCHEMA = Schema("gridstore", metadata, Path(__file__).with_name("migrations"), head="0002")
 
 counters = Table(
     "counters",
@@ -59,6 +59,16 @@ tokens = Table(
     Column("created", Long, nullable=False),
     Column("expires", Long),
     info=SECRET,
+)
+
+# Wrong passwords in a row, by user name, by address, and by both.
+sign_in_failures = Table(
+    "sign_in_failures",
+    metadata,
+    Column("source", Text, primary_key=True),
+    Column("failures", Integer, nullable=False),
+    Column("latest", Long, nullable=False),
+    info=TRANSIENT,
 )
 
 # An ACL never changes, so everything with the same rights shares one row.

@@ -1,6 +1,6 @@
 """Everything under /api/v1."""
 
-from flask import Blueprint, Response, request
+from flask import Response, request
 
 from fonds.api import (
     accounts,
@@ -18,7 +18,7 @@ from fonds.site import Site
 from gridstore.http.callers import Callers
 
 
-def blueprint(site: Site, callers: Callers, *, has_worker: bool) -> Blueprint:
+def api(site: Site, callers: Callers, *, has_worker: bool) -> Api:
     api = Api(callers, site.settings.max_json_bytes)
     files.add_reading_routes(api, site)
     files.add_writing_routes(api, site)
@@ -41,4 +41,4 @@ def blueprint(site: Site, callers: Callers, *, has_worker: bool) -> Blueprint:
     def describe() -> Response:
         return as_json(openapi.document(api.operations, request.url_root.removesuffix("/")))
 
-    return api.blueprint
+    return api

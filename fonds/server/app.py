@@ -13,6 +13,7 @@ from fonds.api.routing import as_json
 from fonds.messages import API_PREFIX, Problem
 from fonds.settings import Settings
 from fonds.site import Site
+from gridstore.access.proxies import Proxies
 from gridstore.errors import FondsError, InvalidInput
 from gridstore.http import bodies
 from gridstore.http.callers import SENT_HOST, Callers
@@ -28,7 +29,7 @@ def api_only(site: Site, operator_secret: str) -> WSGIApplication:
     """For a client in the same process, with no worker beside it."""
     app = _bare_app()
     callers = Callers(site.grid.sign_in, operator_secret)
-    app.register_blueprint(api_routes.blueprint(site, callers, has_worker=False))
+    app.register_blueprint(api_routes.api(site, callers, has_worker=False).blueprint)
     return Gate(app, site.settings)
 
 
@@ -36,25 +37,33 @@ def whole_site(site: Site, operator_secret: str) -> WSGIApplication:
     # Imported here so that a command that runs in process does not pay for them.
     from callbacks.soap import routes as callback_routes
     from fonds.server import metrics
-    from fonds.web import pages
+    from fonds.web import routes as web_routes
     from gridstore.dav.protocol import routes as dav_routes
 
     app, settings, coupling = _bare_app(), site.settings, site.coupling
     callers = Callers(site.grid.sign_in, operator_secret)
-    app.register_blueprint(api_routes.blueprint(site, callers, has_worker=True))
+    api = api_routes.api(site, callers, has_worker=True)
+    app.register_blueprint(api.blueprint)
     app.register_blueprint(metrics.blueprint(site.grid, callers))
-    app.register_blueprint(pages.blueprint(site, callers))
+    console = web_routes.console(site, callers, api.operations)
+    app.register_blueprint(console.blueprint)
+    app.register_error_handler(HTTPException, lambda e: console.explain(e) or _explain_http(e))
     app.register_blueprint(
         callback_routes.blueprint(
             coupling.receiving, coupling.obeying, settings.peer_secret, settings.max_soap_bytes
         )
     )
     if settings.repository_url:
-        _refer(app, dict.fromkeys(_OF_THE_REPOSITORY, settings.repository_url))
+        _refer(
+            app,
+            dict.fromkeys(
+                (*_OF_THE_REPOSITORY, *web_routes.OF_THE_REPOSITORY), settings.repository_url
+            ),
+        )
     else:
         _serve_repository(app, site, callers)
     if settings.grid_url:
-        _refer(app, dict.fromkeys(["dav", "browse"], settings.grid_url))
+        _refer(app, dict.fromkeys(["dav", *web_routes.OF_THE_GRID], settings.grid_url))
     else:
         app.register_blueprint(dav_routes.blueprint(site.dav, callers))
 
@@ -103,6 +112,7 @@ class Gate:
     def __init__(self, app: WSGIApplication, settings: Settings) -> None:
         self._app = app
         self._base = urlsplit(settings.base_url.rstrip("/")) if settings.base_url else None
+        self._proxies = Proxies(settings.trusted_proxies)
 
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         try:
@@ -110,6 +120,8 @@ class Gate:
             bodies.count_body(environ)
         except InvalidInput as error:
             return as_plain_text(error)(environ, start_response)
+        if (hops := environ.get("HTTP_X_FORWARDED_FOR")) and "REMOTE_ADDR" in environ:
+            environ["REMOTE_ADDR"] = self._proxies.client(environ["REMOTE_ADDR"], hops)
         if base := self._base:
             # A proxy may pass the prefix on, or strip it.
             if f"{environ['PATH_INFO']}/".startswith(f"{base.path}/"):

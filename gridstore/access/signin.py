@@ -10,6 +10,7 @@ from sqlalchemy import bindparam, or_, select
 from gridstore import audit, paths, timestamps
 from gridstore.access.model import ANONYMOUS_ID, SIGNED_IN_GROUP_ID, SYSTEM_ID, Identity, Token
 from gridstore.access.passwords import PasswordChecker
+from gridstore.access.throttle import Throttle
 from gridstore.catalog.database import Catalog, reads, writes
 from gridstore.catalog.prepared import Prepared
 from gridstore.catalog.transaction import Reader, Row, Transaction
@@ -48,18 +49,27 @@ def identity_of(db: Reader, user_id: int) -> Identity:
 @dataclass
 class SignIn:
     catalog: Catalog
+    throttle: Throttle
     _passwords: PasswordChecker = field(default_factory=PasswordChecker)
 
-    def with_password(self, name: str, password: str) -> Identity:
-        """One of the user's tokens also serves, for clients that only speak Basic."""
+    def with_password(self, name: str, password: str, address: str | None = None) -> Identity:
+        """One of the user's tokens also serves, for clients that only speak Basic.
+
+        Attempts that come from an `address` are throttled. A token cannot be guessed, and never is.
+        """
         if password.startswith(TOKEN_PREFIX):
             rows = self._token_rows(password)
             if rows and rows[0].name == name:
                 return _identity(rows)
         with self.catalog.read() as db:
+            attempt = None if address is None else self.throttle.admit(db, name, address)
             rows = db.rows(_BY_NAME, name=paths.printable(name))
         if not self._passwords.matches(rows[0].password_hash if rows else None, password):
+            if attempt:
+                attempt.failed()
             raise SignInRequired("the user name or password is wrong")
+        if attempt:
+            attempt.succeeded()
         return _identity(rows)
 
     def with_token(self, secret: str) -> Identity:

@@ -2,6 +2,7 @@
 
 import base64
 import hmac
+from contextlib import suppress
 from dataclasses import dataclass
 from wsgiref.types import WSGIEnvironment
 
@@ -12,6 +13,8 @@ from gridstore.access.signin import SignIn
 from gridstore.errors import PermissionDenied, SignInRequired
 
 SESSION_COOKIE = "fonds_session"
+# With the session's proof in this header, the cookie is good for changes too.
+PROOF_HEADER = "X-CSRF-Token"
 # The key under which a request that the site makes to itself carries its caller.
 INTERNAL_CALLER = "fonds.caller"
 # The key for the Host header as it came, where the base URL has replaced it.
@@ -27,13 +30,16 @@ class Callers:
     # Known only to those who can read the site's home, and good for one run of the program.
     operator_secret: str
 
-    def identify(self, *, is_soap: bool = False) -> Identity:
-        """Wrong credentials are an error, never a silent fall back to anonymous."""
+    def identify(self, *, is_soap: bool = False, proof: str = "") -> Identity:
+        """Wrong credentials are an error, never a silent fall back to anonymous.
+
+        `proof` is the session's, where it came in a form and not in a header.
+        """
         environ = request.environ
         who: Identity | None = environ.get(INTERNAL_CALLER)
         if who is None:
-            who = self._from_credentials(environ)
-            address = environ.get("REMOTE_ADDR", who.origin.address).removeprefix("::ffff:")
+            address = client_address()
+            who = self._from_credentials(environ, address, proof)
             origin = Origin(address, environ["wsgi.url_scheme"], environ["REQUEST_METHOD"], is_soap)
             who = Identity(who.id, who.name, who.principal_ids, who.is_admin, origin)
         return who
@@ -43,21 +49,30 @@ class Callers:
         given = request.headers.get("Authorization", "").encode()
         return hmac.compare_digest(given, f"Bearer {self.operator_secret}".encode())
 
-    def _from_credentials(self, environ: WSGIEnvironment) -> Identity:
+    def of_session(self) -> Identity:
+        """Whose cookie this is. That is no licence to change anything."""
+        if "HTTP_COOKIE" in request.environ and (secret := request.cookies.get(SESSION_COOKIE)):
+            with suppress(SignInRequired):
+                return self.sign_in.with_token(secret)
+        return ANONYMOUS
+
+    def _from_credentials(self, environ: WSGIEnvironment, address: str, proof: str) -> Identity:
         is_safe = environ["REQUEST_METHOD"] in _SAFE_METHODS
         if header := environ.get("HTTP_AUTHORIZATION"):
             if not is_safe:
                 refuse_cross_site()
-            return self._from_header(header)
-        # The cookie opens links; it never changes anything, so it cannot be used to forge.
-        if is_safe and "HTTP_COOKIE" in environ and (secret := request.cookies.get(SESSION_COOKIE)):
-            try:
-                return self.sign_in.with_token(secret)
-            except SignInRequired:
-                return ANONYMOUS
-        return ANONYMOUS
+            return self._from_header(header, address)
+        if is_safe:
+            return self.of_session()
+        # A browser sends the cookie unasked, so alone it changes nothing.
+        if not (proof := proof or request.headers.get(PROOF_HEADER, "")):
+            return ANONYMOUS
+        refuse_cross_site()
+        if not hmac.compare_digest(proof.encode(), session_proof().encode()):
+            return ANONYMOUS
+        return self.of_session()
 
-    def _from_header(self, header: str) -> Identity:
+    def _from_header(self, header: str, address: str) -> Identity:
         scheme, _, credentials = header.strip().partition(" ")
         match scheme.lower():
             case "bearer":
@@ -68,8 +83,18 @@ class Callers:
                 name, _, password = _decode_basic(credentials).partition(":")
                 if name == ANONYMOUS.name:
                     return ANONYMOUS
-                return self.sign_in.with_password(name, password)
+                return self.sign_in.with_password(name, password, address)
         raise SignInRequired("sign in with Basic authentication or a Bearer token")
+
+
+def client_address() -> str:
+    return str(request.environ.get("REMOTE_ADDR", Origin().address)).removeprefix("::ffff:")
+
+
+def session_proof() -> str:
+    """What only this site's own pages know of the session. Empty if there is none."""
+    secret = request.cookies.get(SESSION_COOKIE, "")
+    return secret and hmac.new(secret.encode(), b"change", "sha256").hexdigest()
 
 
 def refuse_cross_site() -> None:

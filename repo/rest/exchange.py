@@ -37,6 +37,7 @@ _STATUSES: Statuses = {
     errors.StaleRevision: 409,
     errors.IncompleteUpload: 400,
     errors.TooLarge: 413,
+    errors.TooManyAttempts: 429,
     errors.Unavailable: 503,
     errors.StorageFull: 507,
     errors.QuotaExceeded: 507,

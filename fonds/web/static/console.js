@@ -1,0 +1,81 @@
+// Small comforts. Every page works without them.
+
+const all = (selector, within = document) => [...within.querySelectorAll(selector)];
+
+for (const time of all("time[data-clock]")) {
+  time.title = time.textContent;
+  time.textContent = new Date(time.dateTime).toLocaleString("en-GB", {
+    dateStyle: "medium",
+    timeStyle: "short",
+  });
+}
+
+for (const button of all("[data-copy]")) {
+  button.addEventListener("click", async () => {
+    const source = document.getElementById(button.dataset.copy);
+    getSelection().selectAllChildren(source);
+    try {
+      await navigator.clipboard.writeText(source.textContent.trim());
+      button.textContent = "Copied";
+    } catch {
+      button.textContent = "Selected"; // the clipboard needs HTTPS
+    }
+  });
+}
+
+// A picture that cannot be made gives way to what is behind it.
+for (const picture of all("img[data-optional]")) {
+  const giveWay = () => picture.remove();
+  if (picture.complete && !picture.naturalWidth) giveWay();
+  picture.addEventListener("error", giveWay);
+}
+
+for (const button of all("[data-add-row]")) {
+  button.addEventListener("click", () => {
+    const rows = document.getElementById(button.dataset.addRow);
+    const row = rows.lastElementChild.cloneNode(true);
+    const fields = all("input, textarea", row);
+    for (const field of fields) field.value = "";
+    rows.append(row);
+    fields[0].focus();
+  });
+}
+
+// A blank row counts as removed.
+document.addEventListener("click", ({ target }) => {
+  const row = target.closest("[data-remove-row]")?.closest(".row");
+  if (!row) return;
+  const neighbour = row.nextElementSibling ?? row.previousElementSibling;
+  for (const field of all("input, textarea", row)) field.value = "";
+  if (neighbour) row.remove();
+  (neighbour ?? row).querySelector("input, textarea").focus();
+});
+
+for (const button of all("[data-confirm]")) {
+  button.addEventListener("click", (event) => {
+    if (!confirm(button.dataset.confirm)) event.preventDefault();
+  });
+}
+
+for (const master of all("[data-select-all]")) {
+  const boxes = [...master.form.elements].filter((each) => each.name === master.dataset.selectAll);
+  master.addEventListener("change", () => boxes.forEach((each) => (each.checked = master.checked)));
+}
+
+if (matchMedia("(max-width: 52rem)").matches) {
+  for (const each of all("details[data-closed-when-narrow]")) each.open = false;
+}
+
+for (const menu of all("details.menu")) {
+  menu.addEventListener("toggle", () => menu.open && menu.querySelector("input[type=text]")?.focus());
+  menu.addEventListener("keydown", ({ key }) => {
+    if (key !== "Escape") return;
+    menu.open = false;
+    menu.querySelector("summary").focus();
+  });
+  document.addEventListener("click", ({ target }) => menu.contains(target) || (menu.open = false));
+}
+
+for (const tab of all(".tabs [aria-current]")) {
+  tab.parentElement.scrollLeft = tab.offsetLeft - tab.parentElement.offsetLeft - 48;
+}
