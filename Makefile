@@ -48,6 +48,11 @@ solr: .solr/classpath
 	mvn --batch-mode --quiet --file $< -Dmdep.outputFile="$(CURDIR)/$@" -Dmdep.regenerateFile \
 		org.apache.maven.plugins:maven-dependency-plugin:3.6.1:build-classpath
 
+# The accessibility checker, for the tests in a browser. It needs npm.
+.axe/ready:
+	npm install --silent --no-save --no-package-lock --prefix .axe axe-core@4.14.1
+	@touch $@
+
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "fonds needs Python 3.11 or later: set PYTHON")'
 	$(PYTHON) -m venv $(VENV)
