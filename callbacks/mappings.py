@@ -80,6 +80,11 @@ class Mappings:
         who.require_admin("list the mappings")
         return load(db)[::-1]
 
+    @reads
+    def holding_collections(self, db: Reader) -> list[str]:
+        """The paths whose folders are collections. Whether they may be read is not looked at."""
+        return [each.path for each in load(db)[::-1] if each.type == ObjectType.RECURSIVE]
+
     @writes
     def add(
         self, tx: Transaction, who: Identity, wanted: list[Mapping], *, replace: bool = False

@@ -4,7 +4,7 @@ from typing import Annotated, Generic, Literal, TypeVar
 
 from msgspec import Meta, Struct, field
 
-from fonds.values import AccessLevel, Avu, Entry, Mapping, Transfer
+from fonds.values import AccessLevel, Avu, Entry, Mapping, Statement, Transfer
 
 T = TypeVar("T")
 
@@ -142,6 +142,11 @@ class MetadataChange(Request, frozen=True):
     clear: tuple[str, ...] = ()
     remove: tuple[Avu, ...] = ()
     add: tuple[Avu, ...] = ()
+    revision: LargeNumber | None = None
+
+
+class NewStatements(Request, frozen=True):
+    statements: tuple[Statement, ...]
     revision: LargeNumber | None = None
 
 

@@ -23,14 +23,15 @@ class Question(NamedTuple):
     offset: int = 0
     cursor: str = ""
     limit: int = 20
+    wants_snippets: bool = True
 
 
 def answer(site: Site, who: Identity, question: Question) -> values.SearchResults:
-    text, filters, facets, facet_limit, order, offset, cursor, limit = question
+    text, filters, facets, facet_limit, order, offset, cursor, limit, wants_snippets = question
     asked = AllOf((query.parse(text), *_chosen(filters))) if filters else query.parse(text)
     facets = [name for each in facets for name in each.split(",")]
     found = site.repository.searching.search(
-        who, Request(asked, order, facets, offset, cursor, limit, facet_limit)
+        who, Request(asked, order, facets, offset, cursor, limit, facet_limit, wants_snippets)
     )
     return values.SearchResults(
         found.total,
@@ -66,4 +67,7 @@ def _hit(hit: Hit) -> values.Hit:
         subject.kind,
         subject.media_type or None,
         to_datetime(subject.modified),
+        subject.is_object,
+        tuple(dict.fromkeys(v for element, v in subject.dublin_core if element == "creator")),
+        next((value for element, value in subject.dublin_core if element == "date"), None),
     )

@@ -6,6 +6,8 @@ from datetime import datetime
 from typing import Literal
 
 AccessLevel = Literal["none", "read", "write", "own"]
+# Who may read, besides administrators: everyone, all who are signed in, some, or at most one user.
+Audience = Literal["anyone", "users", "some", "one"]
 ObjectType = Literal["recursive", "single", "multi", "none"]
 PackageState = Literal["waiting", "complete", "invalid"]
 
@@ -20,6 +22,7 @@ class Entry:
     modified: datetime
     revision: int
     public: bool
+    audience: Audience
     size: int | None
     sha256: str | None
     media_type: str | None
@@ -96,8 +99,8 @@ class Grant:
 
 @dataclass(frozen=True)
 class Info:
-    """All that is known of a file, a collection or an object. `access` and `replicas` are empty
-    for a caller who may only read."""
+    """All that is known of a file, a collection or an object. `level` is the caller's own.
+    `access` and `replicas` are empty for a caller who may only read."""
 
     kind: Literal["file", "collection", "object"]
     name: str
@@ -105,6 +108,8 @@ class Info:
     created: datetime
     modified: datetime
     public: bool
+    audience: Audience
+    level: AccessLevel
     path: str | None = None
     pid: str | None = None
     dsid: str | None = None
@@ -119,6 +124,35 @@ class Info:
     access: tuple[Grant, ...] = ()
     dublin_core: dict[str, list[str]] | None = None
     search_note: str | None = None
+
+
+@dataclass(frozen=True)
+class Share:
+    """So many things within a collection have this access."""
+
+    things: int
+    example: str
+    audience: Audience
+    access: tuple[Grant, ...]
+
+
+@dataclass(frozen=True)
+class Statement:
+    """`predicate` is a Dublin Core element, or the URI of a relation."""
+
+    predicate: str
+    value: str
+    literal: bool = True
+    language: str | None = None
+    datatype: str | None = None
+
+
+@dataclass(frozen=True)
+class Statements:
+    """An object's description, or its relations."""
+
+    statements: tuple[Statement, ...]
+    revision: int
 
 
 @dataclass(frozen=True)
@@ -164,6 +198,10 @@ class Hit:
     kind: Literal["file", "collection", "object", "datastream"]
     media_type: str | None
     modified: datetime
+    # Whether `pid` is that of the hit itself, and not of the object that holds it.
+    is_object: bool
+    creators: tuple[str, ...]
+    date: str | None
 
     def pieces(self) -> Iterator[tuple[str, bool]]:
         """The snippet in pieces, each with whether it is a match."""

@@ -1,6 +1,5 @@
 """The services' results as the public value types, for the JSON API and the pages alike."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -9,12 +8,11 @@ from typing import Literal, cast
 from fonds import values
 from fonds.site import Site
 from gridstore import paths
-from gridstore.access.model import Grant, Identity
+from gridstore.access.model import Audience, Grant, Identity, Level
 from gridstore.errors import PermissionDenied, SignInRequired
 from gridstore.timestamps import to_datetime
 from gridstore.tree.model import Node, TrashEntry
 from repo.metadata import dublin_core
-from repo.objects.objects import Profile
 
 
 @dataclass(frozen=True)
@@ -25,7 +23,7 @@ class Views:
         """For nodes that the caller may read."""
         with self.site.catalog.read():
             links = self.site.repository.links.of_nodes([node.id for node in nodes])
-            public = self.site.grid.browsing.public_among(node.acl_id for node in nodes)
+            audiences = self.site.grid.browsing.audiences(node.acl_id for node in nodes)
         return [
             values.Entry(
                 node.path,
@@ -33,7 +31,8 @@ class Views:
                 kind_of(node.is_collection),
                 to_datetime(node.modified),
                 node.revision,
-                node.acl_id in public,
+                audiences[node.acl_id] == Audience.ANYONE,
+                audiences[node.acl_id].value,
                 None if node.is_collection else node.size,
                 node.sha256 or None,
                 node.media_type or None,
@@ -67,17 +66,34 @@ class Views:
                 return self._node_info(who, path)
             profile = self.site.repository.objects.profile(who, target)
             obj = profile.object
+            audience = self.site.grid.browsing.audiences([obj.acl_id])[obj.acl_id]
             return values.Info(
                 kind="object",
                 name=obj.label,
                 owner=obj.owner,
                 created=to_datetime(obj.created),
                 modified=to_datetime(obj.modified),
-                public=bool(self.site.grid.browsing.public_among([obj.acl_id])),
+                public=audience == Audience.ANYONE,
+                audience=audience.value,
+                level=_level(profile.level),
                 pid=obj.pid,
                 access=_grants(profile.grants),
-                dublin_core=_dublin_core(profile),
+                dublin_core=dublin_core.by_element(profile.dublin_core),
             )
+
+    def shares(self, who: Identity, path: str, limit: int) -> list[values.Share]:
+        return [
+            values.Share(each.things, each.example, each.audience.value, _grants(each.grants))
+            for each in self.site.grid.sharing.within(who, path, limit)
+        ]
+
+    def grant(
+        self, who: Identity, target: str, principal: str, level: Level, *, recursive: bool
+    ) -> int:
+        """Return how many things within were left alone, because others own them."""
+        is_path = target.startswith(paths.ROOT)
+        service = self.site.grid.sharing if is_path else self.site.repository.objects
+        return service.grant(who, target, principal, level, recursive=recursive)
 
     def _node_info(self, who: Identity, path: str) -> values.Info:
         details, repository = self.site.grid.browsing.details(who, path), self.site.repository
@@ -86,6 +102,7 @@ class Views:
         info = values.Info(
             **vars(entry),
             owner=details.owner,
+            level=_level(details.level),
             created=to_datetime(node.created),
             inherits=node.inherits,
             versions=tuple(
@@ -104,9 +121,8 @@ class Views:
         )
         if entry.pid and repository.links.is_object(node.id):
             with suppress(PermissionDenied, SignInRequired):  # a policy may hide the object
-                return replace(
-                    info, dublin_core=_dublin_core(repository.objects.profile(who, entry.pid))
-                )
+                record = repository.objects.profile(who, entry.pid).dublin_core
+                return replace(info, dublin_core=dublin_core.by_element(record))
         return info
 
 
@@ -122,13 +138,8 @@ def trash_entry(entry: TrashEntry) -> values.TrashEntry:
 
 
 def _grants(grants: Sequence[Grant]) -> tuple[values.Grant, ...]:
-    return tuple(
-        values.Grant(g.principal, cast(values.AccessLevel, g.level.name.lower())) for g in grants
-    )
+    return tuple(values.Grant(each.principal, _level(each.level)) for each in grants)
 
 
-def _dublin_core(profile: Profile) -> dict[str, list[str]]:
-    record = defaultdict(list)
-    for triple in profile.dublin_core:
-        record[dublin_core.element_of(triple)].append(triple.value)
-    return dict(record)
+def _level(level: Level) -> values.AccessLevel:
+    return cast(values.AccessLevel, level.name.lower())

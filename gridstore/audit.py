@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 from sqlalchemy import select
 
-from gridstore.access.model import SYSTEM_ID, Identity
+from gridstore.access.model import SYSTEM_ID, Identity, Level
 from gridstore.catalog.database import Catalog, reads
 from gridstore.catalog.transaction import Reader, Transaction
 from gridstore.tables import audit_log
+from gridstore.tree import permissions
 
 
 @dataclass(frozen=True)
@@ -48,13 +49,15 @@ class AuditLog:
 
     @reads
     def entries(
-        self, db: Reader, who: Identity, *, subject_id: int | None, before: int | None, limit: int
+        self, db: Reader, who: Identity, *, path: str | None, before: int | None, limit: int
     ) -> list[AuditEntry]:
-        """Newest first."""
-        who.require_admin("read the audit log")
+        """Newest first. Those of a path are for whoever may change it."""
         query = select(audit_log).order_by(audit_log.c.id.desc()).limit(limit)
-        if subject_id is not None:
-            query = query.where(audit_log.c.subject_id == subject_id)
+        if path is None:
+            who.require_admin("read the audit log")
+        else:
+            node = permissions.find(db, who, path, Level.READ if who.is_admin else Level.WRITE)
+            query = query.where(audit_log.c.subject_id == node.id)
         if before is not None:
             query = query.where(audit_log.c.id < before)
         return [AuditEntry(*row) for row in db.rows(query)]

@@ -29,6 +29,7 @@ XSD = "http://www.w3.org/2001/XMLSchema#"
 
 HAS_MODEL = f"{MODEL}hasModel"
 IS_MEMBER_OF_COLLECTION = f"{RELATIONS}isMemberOfCollection"
+MEMBERSHIPS = (IS_MEMBER_OF_COLLECTION, f"{RELATIONS}isMemberOf")
 BASE_MODEL = f"{FEDORA_URI}fedora-system:FedoraObject-3.0"
 
 # Stands for this server in stored documents, so that a new address breaks nothing.

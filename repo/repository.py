@@ -16,6 +16,7 @@ from repo.formats.exports import Exports
 from repo.formats.reading import DraftReader
 from repo.formats.stored_foxml import StoredFoxml
 from repo.graph.resource_index import ResourceIndex
+from repo.harvest.public_pages import PublicPages
 from repo.harvest.records import Harvest
 from repo.models import system
 from repo.models.dissemination import Disseminations
@@ -32,9 +33,11 @@ from repo.objects.intake import Intake
 from repo.objects.linked_files import LinkedFiles
 from repo.objects.links import Links
 from repo.objects.objects import Objects
+from repo.objects.overview import Overview
 from repo.objects.purging import DatastreamPurging
 from repo.objects.reading import DatastreamReading
 from repo.objects.relationships import Relationships
+from repo.objects.statements import Statements
 from repo.objects.stores import Stores
 from repo.objects.uploads import Uploads
 from repo.objects.urls import Urls
@@ -97,6 +100,8 @@ class Repository:
         )
         self.purging = DatastreamPurging(catalog, stores, reading, forward, guard)
         self.relationships = Relationships(catalog, self.datastreams, guard)
+        self.statements = Statements(catalog, self.datastreams, guard)
+        self.overview = Overview(catalog, guard)
         self.exports = Exports(catalog, reading, guard)
         self.bags = BagWriter(catalog, reading, guard)
         self.stored_foxml = StoredFoxml(catalog, stores, reading)
@@ -117,6 +122,7 @@ class Repository:
             catalog, guard, options.query_seconds, options.query_rows
         )
         self.harvest = Harvest(catalog, guard, grid.storage, options.xml_limit)
+        self.public_pages = PublicPages(catalog, guard)
         self.feed = Feed(catalog, guard)
         self.job_handlers = [
             *self.indexing.job_handlers,

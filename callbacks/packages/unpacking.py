@@ -13,7 +13,7 @@ from callbacks.packages.recording import ROWS, set_report
 from callbacks.tables import packages
 from gridstore import paths, timestamps
 from gridstore.access import acls, signin
-from gridstore.access.model import Identity
+from gridstore.access.model import Audience, Identity
 from gridstore.batching import batched
 from gridstore.bulk.archives import Archives
 from gridstore.catalog.transaction import Reader, Transaction
@@ -95,7 +95,7 @@ class Unpacking:
     def _unpack(self, who: Identity, archive: Node, top: str, folder: Node) -> list[str]:
         """What is new is public if folder and archive both are. The rest keeps its rights."""
         acl_ids, names, started = {archive.acl_id, folder.acl_id}, [], timestamps.now()
-        is_public = self.grid.browsing.public_among(acl_ids) == acl_ids
+        is_public = {*self.grid.browsing.audiences(acl_ids).values()} <= {Audience.ANYONE}
         for steps in batched(self.archives.steps(who, archive.path, folder.path, strip=top)):
             stored = [step.result for step in steps if isinstance(step.result, Stored)]
             if is_public:

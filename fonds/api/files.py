@@ -133,11 +133,15 @@ def add_writing_routes(api: Api, site: Site) -> None:
 
         The answer counts the things within that others own, which are left as they are.
         """
-        service = grid.sharing if body.target.startswith(paths.ROOT) else site.repository.objects
-        skipped = service.grant(
-            who, body.target, body.principal, Level[body.level.upper()], recursive=body.recursive
+        level = Level[body.level.upper()]
+        return messages.Count(
+            views.grant(who, body.target, body.principal, level, recursive=body.recursive)
         )
-        return messages.Count(skipped)
+
+    @api.route("GET", "/shares")
+    def list_shares(who: Identity, path: str) -> list[values.Share]:
+        """Say who has access to what lies within a collection, the commonest case first"""
+        return views.shares(who, path, site.settings.max_page_size)
 
     @api.route("POST", "/inheritance")
     def set_inheritance(who: Identity, body: messages.Inheritance) -> None:

@@ -10,18 +10,15 @@ from callbacks.packages.model import State
 from callbacks.packages.reports import Package
 from callbacks.registration import Registration
 from fonds import messages, values
+from fonds.api.objects import send_zip
 from fonds.api.routing import Api
 from fonds.messages import LargeNumber, Page
 from fonds.site import Site
 from gridstore.access.model import Identity
 from gridstore.errors import InvalidInput, NotFound
-from gridstore.http import downloads
 from gridstore.timestamps import to_datetime
 from gridstore.tree.history import VersionPolicy
 from repo.formats.bag_writer import folder_name
-
-# Enough to reach the first file, so that a grid which is down gets a proper answer.
-_READ_AHEAD = 1 << 20
 
 
 def add_routes(api: Api, site: Site) -> None:
@@ -109,9 +106,7 @@ def add_package_routes(api: Api, site: Site) -> None:
         """Export an object as a BagIt bag in a zip file"""
         if url := site.settings.repository_url:
             raise InvalidInput(f"this site is a grid only: export from the repository at {url}")
-        chunks = downloads.started(site.repository.bags.zip(who, pid), _READ_AHEAD)
-        name = f"{folder_name(pid)}.zip"
-        return Response(chunks, headers=downloads.content_headers(name, "application/zip", True))
+        return send_zip(folder_name(pid), site.repository.bags.zip(who, pid))
 
 
 def _require_grid(site: Site) -> None:

@@ -97,8 +97,7 @@ def add_routes(api: Api, site: Site, *, has_worker: bool) -> None:
     ) -> Page[values.AuditEntry]:
         """Read the audit log, newest first; with `path`, that of one file or collection"""
         limit = min(limit, site.settings.max_page_size)
-        subject_id = None if path is None else grid.browsing.find(who, path).id
-        found = grid.audit_log.entries(who, subject_id=subject_id, before=after, limit=limit)
+        found = grid.audit_log.entries(who, path=path, before=after, limit=limit)
         items = [
             values.AuditEntry(e.id, to_datetime(e.time), e.actor, e.action, e.subject, e.detail)
             for e in found

@@ -7,6 +7,7 @@ from fonds.api import (
     federation,
     files,
     mappings,
+    objects,
     openapi,
     operations,
     repository,
@@ -33,6 +34,7 @@ def api(site: Site, callers: Callers, *, has_worker: bool) -> Api:
     storage.add_replica_routes(api, site)
     storage.add_quota_routes(api, site)
     accounts.add_routes(api, site)
+    objects.add_routes(api, site)
     repository.add_routes(api, site)
     operations.add_routes(api, site, has_worker=has_worker)
     federation.add_routes(api, site, has_worker=has_worker)

@@ -54,12 +54,8 @@ def whole_site(site: Site, operator_secret: str) -> WSGIApplication:
         )
     )
     if settings.repository_url:
-        _refer(
-            app,
-            dict.fromkeys(
-                (*_OF_THE_REPOSITORY, *web_routes.OF_THE_REPOSITORY), settings.repository_url
-            ),
-        )
+        theirs = (*_OF_THE_REPOSITORY, *web_routes.OF_THE_REPOSITORY)
+        _refer(app, dict.fromkeys(theirs, settings.repository_url))
     else:
         _serve_repository(app, site, callers)
     if settings.grid_url:

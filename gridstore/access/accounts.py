@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 from sqlalchemy import bindparam, func, select
@@ -150,11 +150,16 @@ class Accounts:
         ]
 
     @reads
-    def groups(self, db: Reader, who: Identity) -> list[Group]:
-        who.require_admin("list groups")
+    def groups(self, db: Reader, who: Identity, among: Sequence[str] | None = None) -> list[Group]:
+        """Anyone who shares with a group must be able to see who is in it."""
+        query = _ACCOUNTS.where(principals.c.is_group)
+        if among is None:
+            who.require_admin("list groups")
+        else:
+            who.require_signed_in("look at groups")
+            query = query.where(principals.c.name.in_(among))
         members = _related_names(db, of="group_id", to="user_id")
-        rows = db.rows(_ACCOUNTS.where(principals.c.is_group))
-        return [Group(row.name, tuple(members[row.id])) for row in rows]
+        return [Group(row.name, tuple(members[row.id])) for row in db.rows(query)]
 
 
 def _check_name(name: str) -> str:

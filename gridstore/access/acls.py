@@ -6,7 +6,15 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Exists, bindparam, exists, select, true
 
-from gridstore.access.model import ANONYMOUS_ID, SYSTEM_ID, Grant, Identity, Level
+from gridstore.access.model import (
+    ANONYMOUS_ID,
+    SIGNED_IN_GROUP_ID,
+    SYSTEM_ID,
+    Audience,
+    Grant,
+    Identity,
+    Level,
+)
 from gridstore.catalog.prepared import Prepared
 from gridstore.catalog.transaction import Reader, Transaction
 from gridstore.errors import InvalidInput
@@ -22,7 +30,7 @@ _ENTRIES = Prepared(
         acl_entries.c.acl_id == bindparam("acl_id")
     )
 )
-_GRANTS = (
+_GRANTS = Prepared(
     select(principals.c.name, principals.c.is_group, acl_entries.c.level)
     .join_from(acl_entries, principals)
     .where(acl_entries.c.acl_id == bindparam("acl_id"))
@@ -57,6 +65,16 @@ def level(db: Reader, who: Identity, acl_id: int) -> Level:
 
 def is_public(db: Reader, acl_id: int) -> bool:
     return ANONYMOUS_ID in entries(db, acl_id)
+
+
+def audience(db: Reader, acl_id: int) -> Audience:
+    granted = entries(db, acl_id)
+    if ANONYMOUS_ID in granted:
+        return Audience.ANYONE
+    if SIGNED_IN_GROUP_ID in granted:
+        return Audience.USERS
+    is_shared = len(granted) > 1 or any(is_group for _, is_group, _ in named_entries(db, acl_id))
+    return Audience.SOME if is_shared else Audience.ONE
 
 
 def readable_by(who: Identity, acl_column: Any) -> ColumnElement[bool]:

@@ -1,7 +1,7 @@
 """Identities and rights."""
 
 from dataclasses import dataclass, field
-from enum import IntEnum
+from enum import IntEnum, StrEnum
 from typing import NamedTuple
 
 from gridstore.errors import FondsError, PermissionDenied, SignInRequired
@@ -18,6 +18,15 @@ class Level(IntEnum):
     READ = 10
     WRITE = 20
     OWN = 30
+
+
+class Audience(StrEnum):
+    """Who may read something, apart from administrators."""
+
+    ANYONE = "anyone"
+    USERS = "users"
+    SOME = "some"
+    ONE = "one"
 
 
 class Origin(NamedTuple):

@@ -6,6 +6,7 @@ from gridstore.bulk.mirroring import Mirroring
 from gridstore.bulk.model import BulkOptions
 from gridstore.bulk.parts import PartialUploads
 from gridstore.bulk.selections import Selections
+from gridstore.bulk.zipping import Zips
 from gridstore.grid import Grid
 from gridstore.jobs.worker import Chore
 
@@ -19,4 +20,5 @@ class Bulk:
         self.parts = PartialUploads(grid, options.resume_seconds)
         self.mirroring = Mirroring(grid.catalog, grid.trash)
         self.selections = Selections(grid.catalog)
+        self.zips = Zips(grid.browsing, grid.storage)
         self.chores = [Chore("expire uploads in parts", self.parts.expire)]

@@ -7,7 +7,7 @@ from sqlalchemy import select
 
 from gridstore import paths
 from gridstore.access import acls
-from gridstore.access.model import Grant, Identity, Level
+from gridstore.access.model import Audience, Grant, Identity, Level
 from gridstore.catalog.database import Catalog, reads
 from gridstore.catalog.transaction import Reader
 from gridstore.errors import InvalidInput, NotFound
@@ -24,6 +24,8 @@ from gridstore.tree.version_view import VersionView
 class Details:
     node: Node
     owner: str
+    # The caller's own.
+    level: Level
     grants: Sequence[Grant]
     avus: Sequence[Avu]
     versions: Sequence[Version]
@@ -64,7 +66,14 @@ class Browsing:
 
     @reads
     def children(
-        self, db: Reader, who: Identity, path: str, *, after: str, limit: int
+        self,
+        db: Reader,
+        who: Identity,
+        path: str,
+        *,
+        after: str,
+        limit: int,
+        with_files: bool = True,
     ) -> list[Node]:
         """The readable entries of a collection, by name, from the one that follows `after`."""
         parent = self.find(who, path)
@@ -76,13 +85,15 @@ class Browsing:
             nodes.c.name_key > paths.key(after),
             acls.readable_by(who, nodes.c.acl_id),
         )
+        if not with_files:
+            query = query.where(nodes.c.path.is_not(None))
         return [
             lookup.to_node(row) for row in db.rows(query.order_by(nodes.c.name_key).limit(limit))
         ]
 
     @reads
-    def public_among(self, db: Reader, acl_ids: Iterable[int]) -> set[int]:
-        return {acl_id for acl_id in set(acl_ids) if acls.is_public(db, acl_id)}
+    def audiences(self, db: Reader, acl_ids: Iterable[int]) -> dict[int, Audience]:
+        return {acl_id: acls.audience(db, acl_id) for acl_id in set(acl_ids)}
 
     @reads
     def details(self, db: Reader, who: Identity, path: str) -> Details:
@@ -93,6 +104,7 @@ class Browsing:
         return Details(
             node,
             db.scalar(select(principals.c.name).where(principals.c.id == node.owner_id)),
+            Level.READ if self.is_in_view(node) else acls.level(db, who, node.acl_id),
             acls.grants(db, node.acl_id) if is_insider else [],
             avus.of_nodes(db, [node.id])[node.id],
             lookup.versions_of(db, [node.id])[node.id],

@@ -1,13 +1,16 @@
-"""Changing who has access."""
+"""Who has access, and changing that."""
 
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
+
+from sqlalchemy import func, select
 
 from gridstore import audit
 from gridstore.access import accounts, acls
-from gridstore.access.model import ANONYMOUS_ID, Identity, Level
-from gridstore.catalog.database import Catalog, writes
+from gridstore.access.model import ANONYMOUS_ID, Audience, Grant, Identity, Level
+from gridstore.catalog.database import Catalog, reads, writes
 from gridstore.catalog.transaction import KEYS, Reader, Transaction
 from gridstore.errors import InvalidInput
 from gridstore.tables import nodes
@@ -22,10 +25,44 @@ def may_publish(db: Reader, who: Identity, node: Node) -> bool:
     return acls.is_public(db, node.acl_id) or permissions.allows(db, who, node, Level.OWN)
 
 
+class Share(NamedTuple):
+    """The things within a collection that have the same access."""
+
+    things: int
+    example: str
+    audience: Audience
+    # Empty where the caller may only read.
+    grants: Sequence[Grant]
+
+
 @dataclass
 class Sharing:
     catalog: Catalog
     events: Events
+
+    @reads
+    def within(self, db: Reader, who: Identity, path: str, limit: int) -> list[Share]:
+        """Of all that the caller may read below a collection, the largest share first."""
+        top = permissions.find(db, who, path, Level.WRITE)
+        query = (
+            select(nodes.c.acl_id, func.count(), func.min(nodes.c.id))
+            .join_from(nodes, lookup.parents, lookup.parents.c.id == nodes.c.parent_id)
+            .where(lookup.within(lookup.parents.c.path_key, top.path))
+            .where(acls.readable_by(who, nodes.c.acl_id))
+            .group_by(nodes.c.acl_id)
+            .order_by(func.count().desc(), nodes.c.acl_id)
+        )
+        rows = db.rows(query.limit(limit))
+        examples = lookup.by_ids(db, [first for *_, first in rows])
+        return [
+            Share(
+                count,
+                examples[first].path,
+                acls.audience(db, acl_id),
+                acls.grants(db, acl_id) if acls.level(db, who, acl_id) > Level.READ else [],
+            )
+            for acl_id, count, first in rows
+        ]
 
     @writes
     def grant(

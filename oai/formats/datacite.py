@@ -3,9 +3,9 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from urllib.parse import unquote
 
-from oai.formats.publisher import Publisher, datestamp
+from oai.formats import works
+from oai.formats.publisher import Publisher
 from repo.harvest.model import Record
 from repo.metadata import dublin_core
 from repo.metadata.triples import Triple
@@ -19,20 +19,9 @@ _KERNEL = "http://datacite.org/schema/kernel-4"
 _KERNEL_SCHEMA = "http://schema.datacite.org/meta/kernel-4/metadata.xsd"
 # DataCite's own code for a required value that is not available.
 _UNAVAILABLE = "(:unav)"
-_DOI = re.compile(r"(?:doi:\s*|info:doi/|(https?://(?:dx\.)?doi\.org/))?(10\.\d{4,9}/\S+)", re.I)
-_URL = re.compile(r"https?://\S+", re.I)
-_YEAR = re.compile(r"(?<![0-9])([0-9]{4})(?:[01][0-9][0-3][0-9])?(?![0-9])")
 _DATE = r"[0-9]{4}(-[0-9]{2}(-[0-9]{2}(T[0-9:.]+(Z|[+-][0-9:]+))?)?)?"
 _DATE_OR_RANGE = re.compile(f"{_DATE}(/{_DATE})?")
 _LANGUAGE = re.compile(r"[A-Za-z]{2,3}(-[A-Za-z0-9]{1,8})*")
-_GENERAL_TYPES = {
-    name.lower(): name
-    for name in (
-        *("Audiovisual", "Book", "BookChapter", "Collection", "ConferencePaper", "Dataset"),
-        *("Dissertation", "Event", "Image", "InteractiveResource", "Journal", "JournalArticle"),
-        *("Model", "PhysicalObject", "Preprint", "Report", "Service", "Software", "Sound", "Text"),
-    )
-} | {"movingimage": "Audiovisual", "stillimage": "Image", "article": "JournalArticle"}
 
 
 def write(publisher: Publisher, record: Record) -> Iterable[str]:
@@ -53,7 +42,7 @@ def write(publisher: Publisher, record: Record) -> Iterable[str]:
 
 def _identifiers(url: str, stated: list[str]) -> Iterable[str]:
     """Its first DOI, or else its own address."""
-    every = [*map(_typed, stated), ("URL", url)]
+    every = [*map(works.typed, stated), ("URL", url)]
     kind, value = main = next((each for each in every if each[0] == "DOI"), every[-1])
     yield _tag("identifier", value, identifierType=kind)
     yield _list(
@@ -76,11 +65,9 @@ def _required(publisher: Publisher, record: Record, dc: dict[str, list[Triple]])
         _each("publisher", dc["publisher"])
         or [_tag("publisher", publisher.about.name or _UNAVAILABLE)]
     )[0]
-    years = (found[1] for each in dc["date"] if (found := _YEAR.search(each.value)))
-    yield _tag("publicationYear", next(years, datestamp(record.created)[:4]))
+    yield _tag("publicationYear", works.year([each.value for each in dc["date"]], record.created))
     types = [each.value for each in dc["type"]]
-    keys = (re.sub(r".*/|[\s_-]", "", each).lower() for each in types)
-    general = next((_GENERAL_TYPES[key] for key in keys if key in _GENERAL_TYPES), "Other")
+    general = works.general_type(types)
     yield _tag("resourceType", types[0] if types else _UNAVAILABLE, resourceTypeGeneral=general)
 
 
@@ -99,21 +86,13 @@ def _optional(dc: dict[str, list[Triple]]) -> Iterable[str]:
         (
             _tag("relatedIdentifier", value, relatedIdentifierType=kind, relationType=relation)
             for name, relation in (("source", "IsDerivedFrom"), ("relation", "References"))
-            for kind, value in (_typed(each.value) for each in dc[name])
+            for kind, value in (works.typed(each.value) for each in dc[name])
             if kind
         ),
     )
     yield _list("formats", (_tag("format", each.value) for each in dc["format"]))
     yield _list("rightsList", _each("rights", dc["rights"]))
     yield _list("descriptions", _each("description", dc["description"], descriptionType="Abstract"))
-
-
-def _typed(identifier: str) -> tuple[str | None, str]:
-    if found := _DOI.fullmatch(identifier):
-        return "DOI", unquote(found[2]) if found[1] else found[2]
-    if _URL.fullmatch(identifier):
-        return "URL", identifier
-    return "URN" if identifier.lower().startswith("urn:") else None, identifier
 
 
 def _tag(name: str, value: str, /, **attributes: str | None) -> str:

@@ -24,7 +24,7 @@ class Publisher:
         return f"{self.aggregation(pid)}/map.{suffix}"
 
     def page(self, pid: str) -> str:
-        return f"{self.url}fedora/objects/{quote(pid, safe=':')}"
+        return f"{self.url}objects/{quote(pid, safe=':')}"
 
     def file(self, pid: str, dsid: str) -> str:
         """Not its WebDAV address, which changes when it is moved."""

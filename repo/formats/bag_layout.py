@@ -44,6 +44,13 @@ def places(streams: list[Datastream], folder: str | None) -> dict[str, str]:
     }
 
 
+def plain_places(streams: list[Datastream], folder: str | None) -> dict[str, str]:
+    """As in the grid, with no bag around them."""
+    found = places(streams, folder)
+    was_bag = any(each.startswith(_OLD_TAGS) for each in found.values())
+    return {k: each.removeprefix(_OLD_TAGS if was_bag else PAYLOAD) for k, each in found.items()}
+
+
 def _file_name(stream: Datastream) -> str:
     media_type = stream.version.media_type.partition(";")[0].strip().lower()
     if "." in stream.dsid or media_type == "application/octet-stream":

@@ -1,4 +1,4 @@
-"""Any object as a zipped bag of BagIt 1.0 (RFC 8493)."""
+"""Any object as a zipped bag of BagIt 1.0 (RFC 8493), or as its bare files."""
 
 import hashlib
 import re
@@ -10,6 +10,7 @@ from typing import NamedTuple
 from gridstore import paths
 from gridstore.access.model import Identity
 from gridstore.batching import batched
+from gridstore.bulk.zipping import Member, zipped
 from gridstore.catalog.database import Catalog, reads
 from gridstore.catalog.transaction import Reader
 from gridstore.errors import DamagedContent
@@ -22,7 +23,7 @@ from repo.formats.streaming import Spooled
 from repo.formats.view import Blob, Context, ObjectView, Piece
 from repo.metadata import dublin_core
 from repo.objects import lookup
-from repo.objects.model import Datastream, DigitalObject
+from repo.objects.model import ACTIVE, Datastream, DigitalObject
 from repo.objects.reading import DatastreamReading, ReadRange
 from repo.policy.guard import Guard
 from schemas import xml
@@ -67,6 +68,23 @@ class BagWriter:
         record = self.reading.document(db, obj, identifiers.DC) if identifiers.DC in held else None
         view = ObjectView(db, who, obj, self.reading, Context.MIGRATE, Locations())
         return Spooled(_pieces(view, files, record)).zipped(f"{folder_name(obj.pid)}/{_FOXML}")
+
+    @reads
+    def plain_zip(self, db: Reader, who: Identity, pid: str) -> Iterator[bytes]:
+        """Without the object's own bookkeeping, and without what is withdrawn."""
+        streams = [
+            each
+            for each in self.reading.all(who, pid)
+            if each.dsid not in identifiers.SYSTEM_DATASTREAMS and each.state == ACTIVE
+        ]
+        obj = lookup.present(db, pid)
+        held = dict(self._held(db, obj, streams))
+        here = [each for each in streams if each.dsid in held]
+        places = bag_layout.plain_places(here, _folder_of(db, obj))
+        return zipped(
+            Member(places[e.dsid], (c := held[e.dsid]).size, c.read(0, c.size), e.version.created)
+            for e in here
+        )
 
     def _held(
         self, db: Reader, obj: DigitalObject, streams: list[Datastream]

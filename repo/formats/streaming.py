@@ -1,12 +1,10 @@
 """Sends a written document. Its text is spooled within one snapshot; its blobs are read after."""
 
 import base64
-import io
-import zipfile
 from collections.abc import Generator, Iterable, Iterator
 from tempfile import SpooledTemporaryFile
-from typing import Any
 
+from gridstore.bulk.zipping import Member, zipped
 from gridstore.resources.model import CHUNK_SIZE
 from repo.formats.view import Blob, Piece
 
@@ -33,40 +31,16 @@ class Spooled:
             yield from self._text_until(self._size)
 
     def zipped(self, manifest_name: str) -> Generator[bytes, None, None]:
-        members = [(manifest_name, self._size, self._text_until(self._size))]
+        members = [Member(manifest_name, self._size, self._text_until(self._size))]
         members += [
-            (blob.member or "", blob.size, blob.read(0, blob.size)) for _, blob in self._blobs
+            Member(blob.member or "", blob.size, blob.read(0, blob.size)) for _, blob in self._blobs
         ]
-        sink = _Sink()
-        with self._text, zipfile.ZipFile(sink, "w") as archive:
-            for name, size, chunks in members:
-                info = zipfile.ZipInfo(name)
-                info.file_size = size  # decides whether the entry needs 64-bit sizes
-                with archive.open(info, "w") as member:
-                    for chunk in chunks:
-                        member.write(chunk)
-                        yield sink.take()
-        yield sink.take()
+        with self._text:
+            yield from zipped(members)
 
     def _text_until(self, position: int) -> Iterator[bytes]:
         while chunk := self._text.read(min(CHUNK_SIZE, position - self._text.tell())):
             yield chunk
-
-
-class _Sink(io.RawIOBase):
-    def __init__(self) -> None:
-        self._written: list[bytes] = []
-
-    def writable(self) -> bool:
-        return True
-
-    def write(self, data: Any) -> int:
-        self._written.append(bytes(data))
-        return len(data)
-
-    def take(self) -> bytes:
-        written, self._written = self._written, []
-        return b"".join(written)
 
 
 def _as_base64(chunks: Iterable[bytes]) -> Iterator[bytes]:

@@ -25,7 +25,6 @@ from repo.tables import (
     published_datastreams,
 )
 
-_IS_MEMBER = (namespaces.IS_MEMBER_OF_COLLECTION, f"{namespaces.RELATIONS}isMemberOf")
 _XML_TYPES = ("/xml", "+xml")
 
 IS_LIVE = and_(objects.c.presence == PRESENT, objects.c.state == ACTIVE)
@@ -138,7 +137,7 @@ def _collections(pid: str, directory: str | None, related: Sequence[Triple]) -> 
     targets = (
         each.value.removeprefix(namespaces.FEDORA_URI)
         for each in related
-        if each.predicate in _IS_MEMBER
+        if each.predicate in namespaces.MEMBERSHIPS
         and not each.is_literal
         and each.value.startswith(namespaces.FEDORA_URI)
     )

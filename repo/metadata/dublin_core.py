@@ -42,6 +42,13 @@ def element_of(triple: Triple) -> str:
     return triple.predicate.removeprefix(namespaces.DC)
 
 
+def by_element(record: Iterable[Triple]) -> dict[str, list[str]]:
+    values: dict[str, list[str]] = {}
+    for triple in record:
+        values.setdefault(element_of(triple), []).append(triple.value)
+    return values
+
+
 def generate(pid: str, label: str) -> list[Triple]:
     title = [statement(pid, "title", label)] if label else []
     return [*title, statement(pid, "identifier", pid)]

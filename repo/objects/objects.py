@@ -34,6 +34,8 @@ class Profile:
     object: DigitalObject
     models: Sequence[str]
     dublin_core: Sequence[Triple]
+    # The caller's own.
+    level: Level
     # Empty for a caller who may only read.
     grants: Sequence[Grant]
 
@@ -75,8 +77,10 @@ class Objects:
         record = triples.stated(db, [obj.id], identifiers.DC)[obj.id]
         if obj.is_policed and self.guard.hidden(db, who, [(obj.pid, identifiers.DC)]):
             record = []
-        grants = acls.grants(db, obj.acl_id) if acls.level(db, who, obj.acl_id) > Level.READ else []
-        return Profile(obj, list(dict.fromkeys([*models, namespaces.BASE_MODEL])), record, grants)
+        level = acls.level(db, who, obj.acl_id)
+        grants = acls.grants(db, obj.acl_id) if level > Level.READ else []
+        models = list(dict.fromkeys([*models, namespaces.BASE_MODEL]))
+        return Profile(obj, models, record, level, grants)
 
     @reads
     def change_dates(self, db: Reader, who: Identity, pid: str) -> list[int]:

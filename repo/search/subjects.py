@@ -30,7 +30,6 @@ from repo.tables import datastream_versions, datastreams, objects
 
 # An AVU such as "creator", "dc.creator" or "DC:Creator" counts as that element.
 _ELEMENT = re.compile(rf"(?:dc(?:terms)?[.:_])?({'|'.join(dublin_core.ELEMENTS)})", re.I | re.ASCII)
-_MEMBERSHIPS = (namespaces.IS_MEMBER_OF_COLLECTION, f"{namespaces.RELATIONS}isMemberOf")
 _EARLIER = datastream_versions.alias()
 _DATASTREAMS = Prepared(
     select(
@@ -146,7 +145,7 @@ def _objects(db: Reader, ids: Sequence[int]) -> Iterator[Subject]:
         collections = [
             each.value.removeprefix(namespaces.FEDORA_URI)
             for each in relations[obj.id]
-            if each.predicate in _MEMBERSHIPS and _is_pid_uri(each.value)
+            if each.predicate in namespaces.MEMBERSHIPS and _is_pid_uri(each.value)
         ]
         bare = Subject(obj.id, obj.acl_id, "object", obj.pid, "", 0, 0, (), (), collections)
         yield _as_object(bare, obj, records[obj.id])

@@ -43,7 +43,7 @@ def _record(subject: Subject, position: int, snippet: str = "") -> Record:
     if subject.path:
         url = f"/browse{quote(subject.path)}"
     else:
-        url = f"/fedora/objects/{quote(subject.pid or '', safe=':')}"
-        url += f"/datastreams/{quote(subject.dsid)}/content" if subject.dsid else ""
+        url = f"/objects/{quote(subject.pid or '', safe=':')}"
+        url += f"/files/{quote(subject.dsid)}" if subject.dsid else ""
     elements = records.bounded([("title", subject.title), *subject.dublin_core])
     return Record(OWN_SITE, position, elements, url, subject.id, snippet)
