@@ -1,12 +1,11 @@
-"""The child process that does one transformation. It prints the result's type, or why it failed."""
+"""The child process that does one transformation. It answers with the result's type."""
 
-import json
-import resource
-import sys
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
+
+from repo.capped import serving
 
 _IMAGE_FORMATS = {
     "jpg": "JPEG",
@@ -124,17 +123,13 @@ def _save(picture: Any, folder: Path, wanted: str) -> str:
     return f"image/{name.lower()}"
 
 
-def _main() -> int:
-    name, folder, arguments, memory_bytes = json.load(sys.stdin)
-    with suppress(ValueError, OSError):  # macOS does not enforce it
-        resource.setrlimit(resource.RLIMIT_AS, (memory_bytes, memory_bytes))
+def _transform(name: str, folder: str, arguments: Mapping[str, str]) -> str:
     try:
-        print({"xslt": xslt, "image": image, "pdf_page": pdf_page}[name](Path(folder), arguments))
+        return {"xslt": xslt, "image": image, "pdf_page": pdf_page}[name](Path(folder), arguments)
     except Exception as error:
-        print((str(error) or type(error).__name__).replace(f"{folder}/", ""))
-        return 1
-    return 0
+        said = str(error) or type(error).__name__
+        raise serving.Refusal(said.replace(f"{folder}/", "")) from error
 
 
 if __name__ == "__main__":
-    sys.exit(_main())
+    serving.serve({"transform": _transform})

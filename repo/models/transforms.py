@@ -1,8 +1,5 @@
 """Services that need no server: XSLT, images and PDF pages. Only a deployment can call them."""
 
-import json
-import subprocess
-import sys
 import tempfile
 import threading
 from collections.abc import Generator, Mapping
@@ -14,6 +11,8 @@ from gridstore.access.model import Identity
 from gridstore.errors import InvalidInput, TooLarge
 from gridstore.fetching import Fetched
 from gridstore.resources.model import CHUNK_SIZE
+from repo.capped.child import TimedOut
+from repo.capped.serving import Refusal
 from repo.objects.urls import Urls
 from repo.text.extraction import ExtractionLimits
 
@@ -42,28 +41,18 @@ class Transforms:
                     raise InvalidInput(f"the service {path} needs the argument {each}")
                 self._fetch(who, arguments[each], Path(folder, each))
             others = {key: value for key, value in arguments.items() if key not in inputs}
-            job = json.dumps([name, folder, others, self.limits.memory_bytes])
-            command = [sys.executable, "-P", "-m", "repo.models.transformer"]
             try:
-                with self._running:
-                    ended = subprocess.run(
-                        command,
-                        input=job,
-                        capture_output=True,
-                        text=True,
-                        timeout=self.limits.seconds,
-                    )
-            except subprocess.TimeoutExpired as error:
+                # A new child each time, so that no stylesheet meets what another caller left.
+                with self._running, self.limits.child("repo.models.transformer") as child:
+                    media_type = child.ask("transform", name, folder, others)
+            except TimedOut as error:
                 raise TooLarge(
-                    f"the transformation took more than {error.timeout:g} seconds"
+                    f"the transformation took more than {self.limits.seconds:g} seconds"
                 ) from error
-            if ended.returncode:
-                raise InvalidInput(
-                    "the transformation failed: "
-                    f"{ended.stdout.strip() or 'it crashed, or ran out of memory'}"
-                )
+            except Refusal as error:
+                raise InvalidInput(f"the transformation failed: {error}") from error
             result = Path(folder, "result")
-            return Fetched(ended.stdout.strip(), result.stat().st_size, _chunks(result.open("rb")))
+            return Fetched(media_type, result.stat().st_size, _chunks(result.open("rb")))
 
     def _fetch(self, who: Identity, url: str, target: Path) -> None:
         with target.open("wb") as file:

@@ -1,19 +1,15 @@
 """Getting the text out of a file. All but plain UTF-8 is done in a child process with caps."""
 
 import codecs
-import json
-import subprocess
-import sys
 import tempfile
 from contextlib import suppress
 from dataclasses import dataclass
-from multiprocessing import Pipe
-from multiprocessing.connection import Connection
-from typing import NamedTuple, Self
+from typing import IO, NamedTuple, Self
 
-from gridstore.errors import Unavailable
 from gridstore.resources.content import StoredContent
 from gridstore.resources.model import HEAD_SIZE
+from repo.capped.child import Child, is_on_disk
+from repo.capped.serving import Refusal
 from repo.text import markup, readers
 from repo.text.model import Kind, NoText, kind_of, may_have_text
 
@@ -30,19 +26,22 @@ class ExtractionLimits:
     seconds: float = 60
     memory_bytes: int = 1 << 30
 
+    def child(self, program: str) -> Child:
+        return Child(program, self.seconds, self.memory_bytes)
+
 
 class Extractor:
     """The child starts when it is first needed, and serves until it fails or the block ends."""
 
     def __init__(self, limits: ExtractionLimits) -> None:
         self._limits = limits
-        self._child: tuple[subprocess.Popen[bytes], Connection] | None = None
+        self._child = limits.child(readers.__name__)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_exception: object) -> None:
-        self._stop()
+        self._child.stop()
 
     def of_file(self, content: StoredContent, media_type: str) -> Extracted:
         essence = media_type.partition(";")[0].strip().lower()
@@ -61,8 +60,8 @@ class Extractor:
                     text = decoder.decode(data, len(data) == content.size)
                     if "\0" not in text:  # else probably UTF-16 without a mark
                         return self._result(text)
-            if isinstance(path := getattr(file, "name", None), str):
-                return self._ask_child(kind, path)
+            if is_on_disk(file):
+                return self._ask_child(kind, file)
         # It is on another server, and the child needs a file.
         size = (
             min(content.size, 4 * self._limits.characters + 8)
@@ -71,10 +70,10 @@ class Extractor:
         )
         if size > self._limits.memory_bytes:
             return self._result("", "it is too large to be fetched from the grid for that")
-        with tempfile.NamedTemporaryFile() as copy:
+        with tempfile.TemporaryFile() as copy:
             copy.writelines(content.chunks(0, size))
             copy.flush()
-            return self._ask_child(kind, copy.name)
+            return self._ask_child(kind, copy)
 
     def of_xml(self, document: bytes) -> Extracted:
         pieces = markup.running_text([document.decode()], trusts_root=True)
@@ -96,39 +95,8 @@ class Extractor:
         # A soft hyphen would divide its word.
         return Extracted(text[:limit].replace("\u00ad", ""), note)
 
-    def _ask_child(self, kind: Kind, path: str) -> Extracted:
-        connection = self._connection()
+    def _ask_child(self, kind: Kind, file: IO[bytes]) -> Extracted:
         try:
-            connection.send_bytes(json.dumps([kind, path, *self._allowance()]).encode())
-            if connection.poll(self._limits.seconds):
-                return self._result(*json.loads(connection.recv_bytes()))
-            fault = f"it took more than {self._limits.seconds:g} seconds"
-        except (EOFError, OSError):
-            fault = "the reader crashed, or ran out of memory"
-        self._stop()
-        return self._result("", fault)
-
-    def _connection(self) -> Connection:
-        if self._child is None:
-            ours, theirs = Pipe()
-            with theirs:
-                arguments = [str(theirs.fileno()), str(self._limits.memory_bytes)]
-                command = [sys.executable, "-P", "-m", readers.__name__, *arguments]
-                child = subprocess.Popen(
-                    command, pass_fds=[theirs.fileno()], stdin=subprocess.DEVNULL
-                )
-            self._child = child, ours
-            try:
-                ours.recv_bytes()
-            except EOFError as error:
-                self._stop()
-                raise Unavailable("the text extractor does not start") from error
-        return self._child[1]
-
-    def _stop(self) -> None:
-        if self._child is not None:
-            child, connection = self._child
-            self._child = None
-            connection.close()
-            child.kill()
-            child.wait()
+            return self._result(*self._child.ask("text", kind, *self._allowance(), reading=file))
+        except Refusal as error:
+            return self._result("", str(error))

@@ -3,6 +3,7 @@
 from enum import StrEnum
 
 from gridstore.tree import media_types
+from repo.capped.serving import Refusal
 
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
 
@@ -15,7 +16,7 @@ class Kind(StrEnum):
     ZIP = "zip"
 
 
-class NoText(Exception):
+class NoText(Refusal):
     """Its message says why, for the file's owner."""
 
 

@@ -40,15 +40,21 @@ _OFFICE_PARTS = [
 ]
 
 
-def read(file: IO[bytes]) -> Iterator[str]:
-    """The kind of document is told by its parts, not by its name."""
+def open_zip(file: IO[bytes]) -> zipfile.ZipFile:
     try:
         archive = zipfile.ZipFile(file)
     except zipfile.BadZipFile as error:
         raise NoText("it is a damaged zip file") from error
-    with archive:
-        if any(entry.flag_bits & 1 for entry in archive.infolist()):
-            raise NoText("it is encrypted")
+    if any(entry.flag_bits & 1 for entry in archive.infolist()) or any(
+        elements(archive, "META-INF/manifest.xml", "encryption-data")
+    ):
+        raise NoText("it is encrypted")
+    return archive
+
+
+def read(file: IO[bytes]) -> Iterator[str]:
+    """The kind of document is told by its parts, not by its name."""
+    with open_zip(file) as archive:
         for name, dialect in _parts(archive):
             with archive.open(name) as part:
                 yield from markup.running_text(encodings.pieces(part), dialect)
@@ -60,8 +66,6 @@ def _parts(archive: zipfile.ZipFile) -> list[tuple[str, Dialect]]:
     if "META-INF/container.xml" in names:
         return [(name, markup.HTML) for name in _chapters(archive, names)]
     if "content.xml" in names:
-        if any(_elements(archive, "META-INF/manifest.xml", "encryption-data")):
-            raise NoText("it is encrypted")
         return [(name, _OPEN_DOCUMENT) for name in ("content.xml", "styles.xml") if name in names]
     found = [name for part in _OFFICE_PARTS for name in _numbered(filter(part.fullmatch, names))]
     if not found:
@@ -72,16 +76,16 @@ def _parts(archive: zipfile.ZipFile) -> list[tuple[str, Dialect]]:
 
 def _chapters(archive: zipfile.ZipFile, names: set[str]) -> list[str]:
     chapters = []
-    for root in _elements(archive, "META-INF/container.xml", "rootfile"):
+    for root in elements(archive, "META-INF/container.xml", "rootfile"):
         package = root.get("full-path")
         places = {
             item.get("id"): posixpath.join(posixpath.dirname(package), unquote(item.get("href")))
-            for item in _elements(archive, package, "item")
+            for item in elements(archive, package, "item")
         }
-        spine = (each.get("idref") for each in _elements(archive, package, "itemref"))
+        spine = (each.get("idref") for each in elements(archive, package, "itemref"))
         chapters += [posixpath.normpath(places[each]) for each in spine if each in places]
     # Fonts are often listed there too, which does not matter.
-    locked = _elements(archive, "META-INF/encryption.xml", "cipherreference")
+    locked = elements(archive, "META-INF/encryption.xml", "cipherreference")
     if {unquote(each.get("uri")) for each in locked}.intersection(chapters):
         raise NoText("it is encrypted")
     if not names.intersection(chapters):
@@ -89,12 +93,16 @@ def _chapters(archive: zipfile.ZipFile, names: set[str]) -> list[str]:
     return [name for name in dict.fromkeys(chapters) if name in names]
 
 
-def _elements(archive: zipfile.ZipFile, part: str, name: str) -> Iterator[Tag]:
+def tokens(archive: zipfile.ZipFile, part: str) -> Iterator[Tag | str]:
+    """None for a part that is not there."""
     if part in archive.NameToInfo:
         with archive.open(part) as file:
-            for token in tags.scan(encodings.pieces(file)):
-                if isinstance(token, Tag) and token.opens and token.name == name:
-                    yield token
+            yield from tags.scan(encodings.pieces(file))
+
+
+def elements(archive: zipfile.ZipFile, part: str, name: str) -> Iterator[Tag]:
+    found = tokens(archive, part)
+    return (each for each in found if isinstance(each, Tag) and each.opens and each.name == name)
 
 
 def _numbered(names: Iterable[str]) -> list[str]:

@@ -1,28 +1,28 @@
 """Readers of document formats. Run as a program, this is the child process that applies them."""
 
-import json
 import re
-import resource
-import sys
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
-from multiprocessing.connection import Connection
+from typing import IO, Any
 
+from repo.capped import serving
 from repo.text import encodings, markup, office
 from repo.text.model import Kind, NoText
 
 
-def _read_pdf(path: str) -> Iterator[str]:
+def open_pdf(file: IO[bytes]) -> Any:
     import pypdfium2
 
     try:
-        document = pypdfium2.PdfDocument(path)
+        return pypdfium2.PdfDocument(file)
     except pypdfium2.PdfiumError as error:
-        is_locked = "password" in str(error).lower()
+        is_locked = any(word in str(error).lower() for word in ("password", "security"))
         raise NoText("it is encrypted" if is_locked else "it is a damaged PDF") from error
+
+
+def _read_pdf(file: IO[bytes]) -> Iterator[str]:
     has_text = False
-    with document:
+    with open_pdf(file) as document:
         for page in document:
             # PDFium marks a hyphen at the end of a line with U+FFFE or U+0002.
             text = re.sub("[\ufffe\x02]", "", page.get_textpage().get_text_range())
@@ -33,18 +33,16 @@ def _read_pdf(path: str) -> Iterator[str]:
         raise NoText("it has only pictures, as a scan without OCR does")
 
 
-def read(kind: Kind, path: str) -> Iterator[str]:
+def read(kind: Kind, file: IO[bytes]) -> Iterator[str]:
     if kind == Kind.PDF:
-        yield from _read_pdf(path)
-        return
-    with open(path, "rb") as file:
-        if kind == Kind.ZIP:
-            yield from office.read(file)
-        elif kind == Kind.PLAIN:
-            yield from encodings.pieces(file)
-        else:
-            dialect = markup.HTML if kind == Kind.HTML else markup.XML
-            yield from markup.running_text(encodings.pieces(file), dialect, trusts_root=True)
+        yield from _read_pdf(file)
+    elif kind == Kind.ZIP:
+        yield from office.read(file)
+    elif kind == Kind.PLAIN:
+        yield from encodings.pieces(file)
+    else:
+        dialect = markup.HTML if kind == Kind.HTML else markup.XML
+        yield from markup.running_text(encodings.pieces(file), dialect, trusts_root=True)
 
 
 def collect(pieces: Iterable[str], characters: int, seconds: float) -> tuple[str, str]:
@@ -59,25 +57,14 @@ def collect(pieces: Iterable[str], characters: int, seconds: float) -> tuple[str
             if time.monotonic() > deadline:
                 fault = "it takes too long to read"
                 break
-    except MemoryError:
-        fault = "it takes too much memory to read"
-    except NoText as error:
-        fault = str(error)
     except Exception as error:
-        fault = f"it is damaged ({str(error) or type(error).__name__})"
+        fault = serving.cause(error)
     return "".join(found)[:characters].encode(errors="replace").decode(), fault
 
 
-def _serve(connection: Connection, memory_bytes: int) -> None:
-    with suppress(ValueError, OSError):  # macOS does not enforce it
-        resource.setrlimit(resource.RLIMIT_AS, (memory_bytes, memory_bytes))
-    connection.send_bytes(b"ready")
-    while True:
-        kind, path, characters, seconds = json.loads(connection.recv_bytes())
-        answer = collect(read(Kind(kind), path), characters, seconds)
-        connection.send_bytes(json.dumps(answer).encode())
+def text(file: IO[bytes], kind: str, characters: int, seconds: float) -> tuple[str, str]:
+    return collect(read(Kind(kind), file), characters, seconds)
 
 
 if __name__ == "__main__":
-    with suppress(EOFError, ConnectionError, KeyboardInterrupt):
-        _serve(Connection(int(sys.argv[1])), int(sys.argv[2]))
+    serving.serve({"text": text})
