@@ -43,6 +43,10 @@ class Home:
         return self.path / "index"
 
     @property
+    def previews_folder(self) -> Path:
+        return self.path / "previews"
+
+    @property
     def password_file(self) -> Path:
         return self.path / "admin-password"
 

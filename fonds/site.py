@@ -32,6 +32,7 @@ from oai.federation.services import Federation, FederationOptions
 from repo import namespaces
 from repo.formats.reading import DraftReader
 from repo.objects import incidents
+from repo.previews.cache import Cache
 from repo.repository import Description, Repository, RepositoryOptions
 from repo.search.engines.embedded import EmbeddedEngine
 from repo.search.engines.model import Engine
@@ -75,6 +76,8 @@ class Site:
         self.close()
 
     def close(self) -> None:
+        if hasattr(self, "repository"):  # else it could not be assembled
+            self.repository.close()
         self.catalog.close()
 
     def close_for_now(self) -> None:
@@ -124,7 +127,7 @@ class Site:
         grid.replicas.incidents.subscribers.append(incidents.add_to_audit_trails)
         handlers = [*coupling.job_handlers, *repository.job_handlers, *grid.job_handlers]
         chores = [*grid.chores, *self.dav.chores, *self.bulk.chores, *coupling.chores]
-        chores += self.federation.chores
+        chores += [*repository.chores, *self.federation.chores]
         self.worker = Worker(grid.outbox, grid.leases, handlers, chores)
 
     def _prepare(self) -> None:
@@ -262,6 +265,7 @@ def _repository_options(home: Home, settings: Settings) -> RepositoryOptions:
         fetching=_fetch_guard(settings),
         xml_limit=settings.max_xml_bytes,
         search_depth=settings.max_search_depth,
+        previews=Cache(home.previews_folder, settings.preview_cache_bytes),
         extraction=ExtractionLimits(
             settings.max_text_characters,
             settings.max_extraction_seconds,

@@ -6,7 +6,7 @@ from gridstore.access.model import SYSTEM
 from gridstore.catalog.transaction import Transaction
 from gridstore.fetching import FetchGuard
 from gridstore.grid import Grid
-from gridstore.jobs.worker import REMOTE_LANE, Handler
+from gridstore.jobs.worker import REMOTE_LANE, STORAGE_LANE, Chore, Handler
 from repo import jobs
 from repo.changes import log
 from repo.changes.broker import Broker
@@ -40,6 +40,14 @@ from repo.objects.uploads import Uploads
 from repo.objects.urls import Urls
 from repo.policy.guard import Guard
 from repo.policy.storage import RepositoryPolicies
+from repo.previews.books import Books
+from repo.previews.cache import Cache
+from repo.previews.covers import Covers
+from repo.previews.excerpts import Excerpts
+from repo.previews.originals import Originals
+from repo.previews.pictures import Pictures
+from repo.previews.sweeping import Sweeping
+from repo.previews.workshop import Workshop
 from repo.search.engines.model import Engine
 from repo.search.indexing import Indexing
 from repo.search.searching import Searching
@@ -62,6 +70,7 @@ class RepositoryOptions:
     documents: DraftReader
     extraction: ExtractionLimits
     fetching: FetchGuard
+    previews: Cache
 
 
 @dataclass(frozen=True)
@@ -118,11 +127,24 @@ class Repository:
         )
         self.harvest = Harvest(catalog, guard, grid.storage, options.xml_limit)
         self.feed = Feed(catalog, guard)
+
+        self._workshop = Workshop(options.previews, options.extraction)
+        self.originals = Originals(catalog, grid.browsing, reading)
+        self.pictures = Pictures(self._workshop)
+        self.excerpts = Excerpts(self._workshop)
+        self.covers = Covers(catalog, guard)
+        self.books = Books(self.harvest, self.originals, self.pictures)
+
+        sweep = Sweeping(catalog, options.previews).run
+        self.chores = [Chore("sweep previews", sweep, lane=STORAGE_LANE)]
         self.job_handlers = [
             *self.indexing.job_handlers,
             Handler(jobs.WRITE_FOXML, self.stored_foxml.write_behind, batch_size=2000),
             Handler(jobs.SEND_MESSAGES, self.broker.send_waiting, lane=REMOTE_LANE),
         ]
+
+    def close(self) -> None:
+        self._workshop.pool.rest()
 
     def create(self, tx: Transaction) -> None:
         """What a new site starts with."""

@@ -9,6 +9,7 @@ from fonds.api import (
     mappings,
     openapi,
     operations,
+    previews,
     repository,
     storage,
     transfers,
@@ -34,6 +35,7 @@ def blueprint(site: Site, callers: Callers, *, has_worker: bool) -> Blueprint:
     storage.add_quota_routes(api, site)
     accounts.add_routes(api, site)
     repository.add_routes(api, site)
+    previews.add_routes(api, site)
     operations.add_routes(api, site, has_worker=has_worker)
     federation.add_routes(api, site, has_worker=has_worker)
 

@@ -1,0 +1,1 @@
+"""What runs in the capped child. The server imports nothing from here."""
