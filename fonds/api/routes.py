@@ -10,6 +10,7 @@ from fonds.api import (
     objects,
     openapi,
     operations,
+    previews,
     repository,
     storage,
     transfers,
@@ -36,6 +37,7 @@ def api(site: Site, callers: Callers, *, has_worker: bool) -> Api:
     accounts.add_routes(api, site)
     objects.add_routes(api, site)
     repository.add_routes(api, site)
+    previews.add_routes(api, site)
     operations.add_routes(api, site, has_worker=has_worker)
     federation.add_routes(api, site, has_worker=has_worker)
 
