@@ -11,7 +11,7 @@ PROOF, ACTION = "proof", "do"
 
 
 def field(name: str) -> str:
-    return _tidied(request.form.get(name, ""))
+    return tidied(request.form.get(name, ""))
 
 
 def is_ticked(name: str) -> bool:
@@ -20,7 +20,7 @@ def is_ticked(name: str) -> bool:
 
 def rows(*names: str) -> list[tuple[str, ...]]:
     """The rows of a table of fields, blank ones too."""
-    columns = [map(_tidied, request.form.getlist(name)) for name in names]
+    columns = [map(tidied, request.form.getlist(name)) for name in names]
     return list(zip(*columns, strict=False))
 
 
@@ -54,5 +54,5 @@ def everything_typed() -> Sequence[tuple[str, str]]:
     ]
 
 
-def _tidied(text: str) -> str:
-    return text.replace("\r\n", "\n").strip()
+def tidied(text: str) -> str:
+    return text.replace("\r\n", "\n").replace("\r", "\n").strip()

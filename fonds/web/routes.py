@@ -6,16 +6,32 @@ from fonds.api.routing import Operation
 from fonds.site import Site
 from fonds.web import sessions
 from fonds.web.console import Console
+from fonds.web.curators import (
+    account,
+    browsing,
+    describing,
+    history,
+    moving,
+    packages,
+    sharing,
+    trash,
+    versions,
+)
 from fonds.web.operators import routes as operators
+from fonds.web.readers import file_pages, home, landing, search, sitemap
 from gridstore.http.callers import Callers
 
 # With two servers, the first parts of the paths that only one of them can answer.
 OF_THE_REPOSITORY = ("objects", "query", "sitemap.xml")
-OF_THE_GRID = ("browse", "download", "trash", "packages")
+OF_THE_GRID = ("browse", "download", "trash", "packages", "move", "rename", "avus")
+
+_READERS = (home, search, landing, file_pages, sitemap)
+_CURATORS = (browsing, moving, trash, describing, sharing, versions, history, packages, account)
 
 
 def console(site: Site, callers: Callers, operations: Sequence[Operation]) -> Console:
     made = Console(site, callers)
-    sessions.add_pages(made)
+    for pages in (sessions, *_READERS, *_CURATORS):
+        pages.add_pages(made)
     operators.add_pages(made, operations)
     return made

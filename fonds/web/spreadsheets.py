@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from itertools import chain
 
-from flask import Response
+from flask import Response, stream_with_context
 
 from gridstore.batching import batched
 from gridstore.http import downloads
@@ -18,7 +18,8 @@ _FORMULA = re.compile(r"""(?:^|(?<=[;\t\r\n]))(?=[\s"]*[=+\-@\uff1d\uff0b\uff0d\
 
 def download(name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> Response:
     headers = downloads.content_headers(f"{name}.csv", "text/csv; charset=utf-8", True)
-    return Response(downloads.started(_lines(chain([header], rows))), headers=headers)
+    lines = downloads.started(_lines(chain([header], rows)))
+    return Response(stream_with_context(lines), headers=headers)
 
 
 def _lines(rows: Iterable[Sequence[object]]) -> Iterator[bytes]:

@@ -1,5 +1,6 @@
 """Dates, counts and media types as a page says them."""
 
+import re
 from datetime import datetime
 
 from markupsafe import Markup
@@ -7,6 +8,9 @@ from markupsafe import Markup
 from gridstore import timestamps
 
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+_OUR_OPENING = re.compile(
+    r"(an?|choose|give|its?|keep|no|nothing|only|set|sign|someone|that|the|there|this|too|your?) "
+)
 _OFFICE = "application/vnd.openxmlformats-officedocument"
 _OPEN = "application/vnd.oasis.opendocument"
 # A name, and an icon.
@@ -50,17 +54,17 @@ def count(number: int, noun: str = "", plural: str = "") -> str:
     return f"{number:,} {noun if number == 1 else plural or (noun and f'{noun}s')}".strip()
 
 
+def natural_order(name: str) -> list[str | int]:
+    """Without case, and with page 9 before page 10."""
+    pieces = re.split("([0-9]+)", name.casefold())
+    return [int(each) if position % 2 else each for position, each in enumerate(pieces)]
+
+
 def sentence(message: object) -> str:
     """An error's message begins in lower case, and often with a name, which keeps its case."""
     text = str(message)
-    is_ours = text.partition(" ")[0] in _OPENINGS
+    is_ours = _OUR_OPENING.match(text)
     return (text[0].upper() + text[1:] if is_ours else text).removesuffix(".") + "."
-
-
-_OPENINGS = frozenset(
-    "a an ask choose give it its keep name no only set sign someone that the there this too "  # noqa: SIM905
-    "two type use what you your".split()
-)
 
 
 def format_name(media_type: str) -> str:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from sqlalchemy import bindparam, select
 
-from gridstore.access.model import Identity
+from gridstore.access.model import Identity, Level
 from gridstore.batching import gather
 from gridstore.catalog.database import Catalog, reads
 from gridstore.catalog.prepared import Prepared
@@ -109,6 +109,10 @@ class DatastreamReading:
             subject = f"{namespaces.FEDORA_URI}{obj.pid}/{found.dsid}"
             file_name = db.scalar(_FILE_NAME, object_id=obj.id, subject=subject)
         return Opened(obj, found, self.reader_of(db, obj, found), file_name)
+
+    @reads
+    def level_on(self, db: Reader, who: Identity, obj: DigitalObject, stream: Datastream) -> Level:
+        return lookup.level_on(db, who, obj, stream)
 
     def content(self, who: Identity, opened: Opened) -> Fetched:
         """All of it, wherever it is."""

@@ -1,5 +1,6 @@
 // Small comforts. Every page works without them.
 
+const TYPED = "input[type=text], textarea";
 const all = (selector, within = document) => [...within.querySelectorAll(selector)];
 
 for (const time of all("time[data-clock]")) {
@@ -34,7 +35,7 @@ for (const button of all("[data-add-row]")) {
   button.addEventListener("click", () => {
     const rows = document.getElementById(button.dataset.addRow);
     const row = rows.lastElementChild.cloneNode(true);
-    const fields = all("input, textarea", row);
+    const fields = all(TYPED, row);
     for (const field of fields) field.value = "";
     rows.append(row);
     fields[0].focus();
@@ -46,9 +47,9 @@ document.addEventListener("click", ({ target }) => {
   const row = target.closest("[data-remove-row]")?.closest(".row");
   if (!row) return;
   const neighbour = row.nextElementSibling ?? row.previousElementSibling;
-  for (const field of all("input, textarea", row)) field.value = "";
+  for (const field of all(TYPED, row)) field.value = "";
   if (neighbour) row.remove();
-  (neighbour ?? row).querySelector("input, textarea").focus();
+  (neighbour ?? row).querySelector(TYPED).focus();
 });
 
 for (const button of all("[data-confirm]")) {

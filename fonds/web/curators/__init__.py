@@ -1,0 +1,1 @@
+"""Pages for those who put things in, describe them and share them."""

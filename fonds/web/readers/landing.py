@@ -1,0 +1,121 @@
+"""An object's landing page, and what is downloaded from it."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+import msgspec
+from flask import Response, request
+
+from fonds.api import objects as api
+from fonds.site import Site
+from fonds.web import files, forms, listings, previews
+from fonds.web.console import Console
+from fonds.web.files import REFUSALS, DatastreamFile
+from fonds.web.readers import relations, signposts
+from gridstore.access.model import Identity
+from gridstore.errors import NotFound
+from oai.formats import citations, works
+from oai.formats.publisher import Publisher
+from repo.formats import names
+from repo.formats.bag_writer import folder_name
+from repo.objects.model import STATE_NAMES, Datastream
+from repo.objects.objects import Profile
+
+_FILES, _MEMBERS, _CHANGES = 50, 24, 6
+_MOST_IN_LINKSET = 100_000
+# What says most about an object at a glance.
+_PREFERRED = ("video", "audio", "picture", "drawing", "table", "text")
+
+
+def add_pages(console: Console) -> None:
+    site, repository = console.site, console.site.repository
+
+    @console.page("/objects/<pid>")
+    def landing(who: Identity, pid: str) -> Response:
+        with site.catalog.read():
+            profile, work = _work(site, who, pid)
+            obj, pid = profile.object, profile.object.pid
+            streams = _files(site, who, pid, request.args.get("after", ""), _FILES + 1)
+            after = forms.number_in_link("members") or 0
+            members = repository.overview.members(who, pid, after, _MEMBERS + 1)
+            changes = []
+            with suppress(*REFUSALS):
+                changes = repository.overview.changes(who, pid, None, _CHANGES)
+            cover = repository.covers.of(who, [pid]).get(pid)
+            shown = _previewed(site, who, pid, streams[:_FILES], cover)
+            context = {
+                "info": console.views.info(who, pid),
+                "neighbours": relations.of(site, who, pid, members),
+                "members": listings.of_cards(site, who, members[:_MEMBERS]),
+            }
+        links = signposts.links(work, streams[:_FILES])
+        page = forms.number_in_link("page") or 1
+        response = console.render(
+            "readers/landing",
+            **context,
+            object=obj,
+            state=STATE_NAMES[obj.state],
+            work=work,
+            files=[(e.dsid, files.name_of(e), files.version_of(e), e) for e in streams[:_FILES]],
+            more_files=streams[_FILES - 1].dsid if len(streams) > _FILES else None,
+            more_members=members[_MEMBERS - 1].id if len(members) > _MEMBERS else None,
+            changes=[record for _, record in changes],
+            file=shown,
+            preview=shown and previews.of(site, shown, shown.versions[0], page),
+            cover=cover,
+            citation=citations.text(work).strip(),
+            json_ld=signposts.json_ld(work, obj, streams[:_FILES]),
+            links=links,
+            fitted=relations.fitted,
+            mets=names.METS,
+        )
+        response.headers["Link"] = signposts.header(links)
+        return response
+
+    @console.page("/objects/<pid>/linkset.json")
+    def linkset(who: Identity, pid: str) -> Response:
+        _, work = _work(site, who, pid)
+        document = signposts.linkset(work, _files(site, who, pid, "", _MOST_IN_LINKSET))
+        return Response(msgspec.json.encode(document), content_type=signposts.LINKSET)
+
+    @console.page(f"/objects/<pid>/citation.<any({', '.join(citations.FORMATS)}):ending>")
+    def citation(who: Identity, pid: str, ending: str) -> Response:
+        return api.citation(site, who, pid, ending)
+
+    @console.page("/objects/<pid>/files.zip")
+    def object_zip(who: Identity, pid: str) -> Response:
+        return api.zip_of_object(site, who, pid)
+
+    @console.page("/objects/<pid>/bag.zip")
+    def bag(who: Identity, pid: str) -> Response:
+        return api.send_zip(folder_name(pid), repository.bags.zip(who, pid))
+
+
+def _work(site: Site, who: Identity, pid: str) -> tuple[Profile, works.Work]:
+    try:
+        profile = site.repository.objects.profile(who, pid)
+    except NotFound as error:
+        raise NotFound(f"there is no object {pid}") from error
+    return profile, works.of_object(Publisher(site.about, request.url_root), profile)
+
+
+def _files(site: Site, who: Identity, pid: str, after: str, limit: int) -> list[Datastream]:
+    with suppress(*REFUSALS):
+        return site.repository.overview.files(who, pid, after, limit)
+    return []
+
+
+def _previewed(
+    site: Site, who: Identity, pid: str, streams: Sequence[Datastream], cover: str | None
+) -> DatastreamFile | None:
+    """The one that was asked for, or else the most telling. A cover may be only a thumbnail."""
+
+    def rank(stream: Datastream) -> tuple[int, bool]:
+        kind = _PREFERRED.index(previews.kind_of(files.version_of(stream)))
+        return kind, stream.dsid in ("TN", "THUMBNAIL") or stream.dsid != cover
+
+    showable = [each for each in streams if previews.kind_of(files.version_of(each)) != "none"]
+    dsid = request.args.get("file") or (min(showable, key=rank).dsid if showable else None)
+    with suppress(*REFUSALS, NotFound):
+        return DatastreamFile(site, who, pid, dsid) if dsid else None
+    return None

@@ -1,0 +1,115 @@
+"""The search page."""
+
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import NamedTuple
+
+from flask import Response, request
+
+from fonds.search_view import Question, answer
+from fonds.site import Site
+from fonds.values import FacetValue, Hit
+from fonds.web import listings, spreadsheets, wording
+from fonds.web.addresses import here
+from fonds.web.console import Console
+from gridstore.access.model import Identity
+from gridstore.errors import InvalidInput
+from repo.search.model import FACETS, RELEVANCE
+
+_ORDERS = {
+    RELEVANCE: "Best match",
+    "title": "Title",
+    "-date": "Date, latest first",
+    "date": "Date, earliest first",
+    "-created": "Recently added",
+    "-modified": "Recently changed",
+}
+_COLUMNS = ("title", "creators", "date", "type", "pid", "path", "address")
+
+
+class Choice(NamedTuple):
+    """A value of a facet. Its link chooses it, or takes it back."""
+
+    text: str
+    hits: int
+    is_chosen: bool
+    url: str
+
+
+def add_pages(console: Console) -> None:
+    site = console.site
+
+    @console.page("/search")
+    def search(who: Identity) -> Response:
+        question = _question()._replace(facets=FACETS, cursor=request.args.get("after", ""))
+        context = {"question": question, "orders": _ORDERS}
+        try:
+            results = answer(site, who, question)
+        except InvalidInput as error:
+            response = console.render("readers/search", **context, results=None, fault=error)
+            response.status_code = 400
+            return response
+        return console.render(
+            "readers/search",
+            **context,
+            results=results,
+            hits=listings.of_hits(site, who, results.hits),
+            facets=_choices(site, who, question.filters, results.facets),
+        )
+
+    @console.page("/search.csv")
+    def export_hits(who: Identity) -> Response:
+        hits = islice(_every_hit(site, who, _question()), site.settings.max_search_depth)
+        rows = (_row(site, hit) for hit in hits)
+        return spreadsheets.download("search", _COLUMNS, rows)
+
+
+def _question() -> Question:
+    given = request.args
+    return Question(
+        given.get("q", ""), given.getlist("filter"), order=given.get("sort") or RELEVANCE
+    )
+
+
+def _choices(
+    site: Site, who: Identity, filters: Sequence[str], counts: dict[str, tuple[FacetValue, ...]]
+) -> dict[str, list[Choice]]:
+    """What is chosen is listed even without a hit, so that it can be taken back."""
+    listed = {facet: {each.value: each.count for each in counts[facet]} for facet in FACETS}
+    for facet, _, value in (each.partition(":") for each in filters):
+        listed[facet].setdefault(value, 0)
+    cards = site.repository.overview.cards(who, [k for k in listed["collection"] if k[:1] != "/"])
+
+    def choice(facet: str, value: str, hits: int) -> Choice:
+        text, own = value, f"{facet}:{value}"
+        if facet == "type":
+            text = wording.format_name(value)
+        elif facet == "collection":
+            text = cards[value].title if value in cards else value.split("/", 2)[-1]
+        others = [each for each in filters if each != own]
+        link = here(filter=others if own in filters else [*others, own], after=None)
+        return Choice(text, hits, own in filters, link)
+
+    return {
+        facet: [choice(facet, *each) for each in values.items()]
+        for facet, values in listed.items()
+        if values
+    }
+
+
+def _every_hit(site: Site, who: Identity, question: Question) -> Iterator[Hit]:
+    question = question._replace(
+        limit=min(500, site.settings.max_search_depth), wants_snippets=False
+    )
+    while True:
+        results = answer(site, who, question)
+        yield from results.hits
+        if results.next is None:
+            return
+        question = question._replace(cursor=results.next)
+
+
+def _row(site: Site, hit: Hit) -> Sequence[object]:
+    address = request.host_url.removesuffix("/") + listings.page_of(site, hit)
+    kind = hit.media_type or hit.kind
+    return hit.title, " | ".join(hit.creators), hit.date, kind, hit.pid, hit.path, address
