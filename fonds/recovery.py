@@ -8,6 +8,7 @@ import secrets
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
+from shutil import copytree
 from typing import NamedTuple
 
 from fonds import settings as site_settings
@@ -91,12 +92,15 @@ def back_up(home: Home, folder: Path, *, verifies: bool = False) -> Iterator[Obs
             str(folder := folder.absolute()), home.path, site.grid.storage.forest(), ""
         )
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        ours = {backups.CATALOGS, "files", "unfinished", "lost+found", home.settings_file.name}
+        ours = {backups.CATALOGS, "files", "unfinished", "lost+found"}
+        ours |= {home.settings_file.name, home.theme_folder.name}
         if others := {each.name for each in folder.iterdir()} - ours:
             raise Conflict(f"{folder} is neither empty nor a backup: it holds {min(others)}")
         if home.settings_file.exists():
             write_private_file(folder / home.settings_file.name, site_settings.read_text(home))
         try:
+            if home.theme_folder.is_dir():
+                copytree(home.theme_folder, folder / home.theme_folder.name, dirs_exist_ok=True)
             yield from backups.make(site.grid, FilesystemStore(str(folder)), verifies=verifies)
         except OSError as error:
             raise Unavailable(f"{folder} cannot be written: {error.strerror}") from error

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from fonds.site import Site
 from fonds.values import Hit
 from fonds.web.addresses import of_target, url
+from gridstore import paths
 from gridstore.access.model import Identity
 from repo.objects.overview import Card
 from repo.previews.pictures import can_picture
@@ -16,11 +17,21 @@ _SIDE = 256
 class Line(NamedTuple):
     url: str
     picture: str | None
+    # The folder that it lies in, or the title of the object that holds it.
+    place: str = ""
 
 
 def of_hits(site: Site, who: Identity, hits: Sequence[Hit]) -> list[tuple[Hit, Line]]:
     covers = site.repository.covers.of(who, [hit.pid for hit in hits if hit.is_object and hit.pid])
-    return [(hit, Line(page_of(site, hit), _picture(site, hit, covers))) for hit in hits]
+    held = [hit.pid for hit in hits if hit.pid and not hit.is_object]
+    holders = site.repository.overview.cards(who, held)
+
+    def place(hit: Hit) -> str:
+        if hit.pid in holders and not hit.is_object:
+            return f"in {holders[hit.pid].title}"
+        return paths.split(hit.path)[0] if hit.path else hit.pid or ""
+
+    return [(e, Line(page_of(site, e), _picture(site, e, covers), place(e))) for e in hits]
 
 
 def of_cards(site: Site, who: Identity, cards: Sequence[Card]) -> list[tuple[Card, Line]]:

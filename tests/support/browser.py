@@ -34,7 +34,7 @@ def running():
 
 
 class Person:
-    """`faults` has what a script threw, what the content policy refused, and outside requests."""
+    """`faults` has what a script threw, what the policy refused, crashes and outside requests."""
 
     def __init__(self, browser, url, **options):
         self.url, self.faults = url, []
@@ -44,6 +44,7 @@ class Person:
         page.on("pageerror", lambda error: self.faults.append(str(error)))
         page.on("console", self._heard)
         page.on("request", self._asked)
+        page.on("response", self._answered)
         page.on("dialog", lambda dialog: dialog.accept())
 
     def open(self, route):
@@ -84,6 +85,10 @@ class Person:
     def _heard(self, message):
         if message.type == "error" and "Failed to load resource" not in message.text:
             self.faults.append(message.text)
+
+    def _answered(self, response):
+        if response.status == 500:
+            self.faults.append(f"{response.url} failed")
 
     def _asked(self, request):
         if not request.url.startswith((self.url, "data:", "blob:")):

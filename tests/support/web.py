@@ -49,10 +49,12 @@ class Shown:
 
 
 class Visitor:
-    def __init__(self, site, name=None):
+    def __init__(self, site, name=None, prefix=""):
         self.web = Client(site.web.application)
         if name:
-            self.open("/sign-in?next=/sign-in").submit("sign-in", user=name, password=PASSWORD)
+            self.open(f"{prefix}/sign-in?next={prefix}/sign-in").submit(
+                "sign-in", user=name, password=PASSWORD
+            )
 
     def open(self, url, expect=200):
         response = self.web.get(url, headers={"Accept": "text/html"}, follow_redirects=True)

@@ -1,11 +1,13 @@
 """The home page: the collections, and what has come in lately."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 
 from flask import Response
 
 from fonds.search_view import Question, answer
 from fonds.site import Site
+from fonds.values import Hit
 from fonds.web import listings
 from fonds.web.console import Console
 from gridstore.access.model import Identity
@@ -22,8 +24,7 @@ def add_pages(console: Console) -> None:
     def home(who: Identity) -> Response:
         recent, pids = None, _mapped_collections(site, who)
         with suppress(Unavailable):  # the page can do without the index
-            newest = Question("NOT kind:collection", order="-created", limit=_RECENT)
-            recent = listings.of_hits(site, who, answer(site, who, newest).hits)
+            recent = listings.of_hits(site, who, _newest(site, who))
             pids += _stated_collections(site, who) if len(pids) <= _COLLECTIONS else []
         cards = _cards(site, who, pids)
         return console.render(
@@ -32,6 +33,12 @@ def add_pages(console: Console) -> None:
             has_more=len(cards) > _COLLECTIONS,
             recent=recent,
         )
+
+
+def _newest(site: Site, who: Identity) -> Sequence[Hit]:
+    """Objects, which alone have a state; or files, where there are no objects to show."""
+    newest = Question("state:A", order="-created", limit=_RECENT)
+    return answer(site, who, newest).hits or answer(site, who, newest._replace(text="")).hits
 
 
 def _mapped_collections(site: Site, who: Identity) -> list[str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import groupby, islice
 
 import msgspec
 from flask import Response, request
@@ -18,10 +19,11 @@ from oai.formats import citations, works
 from oai.formats.publisher import Publisher
 from repo.formats import names
 from repo.formats.bag_writer import folder_name
-from repo.objects.model import STATE_NAMES, Datastream
+from repo.objects.model import STATE_NAMES, AuditRecord, Datastream
 from repo.objects.objects import Profile
 
-_FILES, _MEMBERS, _CHANGES = 50, 24, 6
+_FILES, _MEMBERS, _CHANGES, _RECORDS_READ = 25, 24, 5, 30
+_PARTS = {"DC": "the description", "RELS-EXT": "the relations"}
 _MOST_IN_LINKSET = 100_000
 # What says most about an object at a glance.
 _PREFERRED = ("video", "audio", "picture", "drawing", "table", "text")
@@ -40,7 +42,7 @@ def add_pages(console: Console) -> None:
             members = repository.overview.members(who, pid, after, _MEMBERS + 1)
             changes = []
             with suppress(*REFUSALS):
-                changes = repository.overview.changes(who, pid, None, _CHANGES)
+                changes = repository.overview.changes(who, pid, None, _RECORDS_READ)
             cover = repository.covers.of(who, [pid]).get(pid)
             shown = _previewed(site, who, pid, streams[:_FILES], cover)
             context = {
@@ -59,7 +61,7 @@ def add_pages(console: Console) -> None:
             files=[(e.dsid, files.name_of(e), files.version_of(e), e) for e in streams[:_FILES]],
             more_files=streams[_FILES - 1].dsid if len(streams) > _FILES else None,
             more_members=members[_MEMBERS - 1].id if len(members) > _MEMBERS else None,
-            changes=[record for _, record in changes],
+            changes=_latest([record for _, record in changes], streams),
             file=shown,
             preview=shown and previews.of(site, shown, shown.versions[0], page),
             cover=cover,
@@ -103,6 +105,18 @@ def _files(site: Site, who: Identity, pid: str, after: str, limit: int) -> list[
     with suppress(*REFUSALS):
         return site.repository.overview.files(who, pid, after, limit)
     return []
+
+
+def _latest(
+    records: Sequence[AuditRecord], streams: Sequence[Datastream]
+) -> list[tuple[AuditRecord, str, bool]]:
+    """Each with the name of what it changed, and whether the same was done to more at once."""
+    named = {each.dsid: files.name_of(each) for each in streams} | _PARTS
+    runs = (list(run) for _, run in groupby(records, lambda each: (each.time, each.action)))
+    return [
+        (run[-1], named.get(run[-1].component, run[-1].component), len(run) > 1)
+        for run in islice(runs, _CHANGES)
+    ]
 
 
 def _previewed(

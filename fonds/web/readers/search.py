@@ -12,6 +12,7 @@ from fonds.values import FacetValue, Hit
 from fonds.web import listings, spreadsheets, wording
 from fonds.web.addresses import here
 from fonds.web.console import Console
+from gridstore import paths
 from gridstore.access.model import Identity
 from gridstore.errors import InvalidInput
 from repo.search.model import FACETS, RELEVANCE
@@ -24,6 +25,8 @@ _ORDERS = {
     "-created": "Recently added",
     "-modified": "Recently changed",
 }
+# More are asked for than shown, since most folders are not of the level that is listed.
+_VALUES_ASKED, _VALUES_SHOWN = 60, 8
 _COLUMNS = ("title", "creators", "date", "type", "pid", "path", "address")
 
 
@@ -41,7 +44,8 @@ def add_pages(console: Console) -> None:
 
     @console.page("/search")
     def search(who: Identity) -> Response:
-        question = _question()._replace(facets=FACETS, cursor=request.args.get("after", ""))
+        cursor = request.args.get("after", "")
+        question = _question()._replace(facets=FACETS, facet_limit=_VALUES_ASKED, cursor=cursor)
         context = {"question": question, "orders": _ORDERS}
         try:
             results = answer(site, who, question)
@@ -75,9 +79,12 @@ def _choices(
     site: Site, who: Identity, filters: Sequence[str], counts: dict[str, tuple[FacetValue, ...]]
 ) -> dict[str, list[Choice]]:
     """What is chosen is listed even without a hit, so that it can be taken back."""
-    listed = {facet: {each.value: each.count for each in counts[facet]} for facet in FACETS}
-    for facet, _, value in (each.partition(":") for each in filters):
-        listed[facet].setdefault(value, 0)
+    listed = {}
+    for facet in FACETS:
+        chosen = [each.partition(":")[2] for each in filters if each.startswith(f"{facet}:")]
+        hits = {each.value: each.count for each in counts[facet]}
+        offered = _next_level(list(hits), chosen) if facet == "collection" else list(hits)
+        listed[facet] = {k: hits.get(k, 0) for k in (*chosen, *offered[:_VALUES_SHOWN])}
     cards = site.repository.overview.cards(who, [k for k in listed["collection"] if k[:1] != "/"])
 
     def choice(facet: str, value: str, hits: int) -> Choice:
@@ -85,16 +92,27 @@ def _choices(
         if facet == "type":
             text = wording.format_name(value)
         elif facet == "collection":
-            text = cards[value].title if value in cards else value.split("/", 2)[-1]
-        others = [each for each in filters if each != own]
-        link = here(filter=others if own in filters else [*others, own], after=None)
-        return Choice(text, hits, own in filters, link)
+            text = cards[value].title if value in cards else paths.split(value)[1]
+        # Two values of one facet would be alternatives, and so widen the search.
+        others = [each for each in filters if not each.startswith(f"{facet}:")]
+        kept = [each for each in filters if each != own] if own in filters else [*others, own]
+        return Choice(text, hits, own in filters, here(filter=kept, after=None))
 
     return {
         facet: [choice(facet, *each) for each in values.items()]
         for facet, values in listed.items()
         if values
     }
+
+
+def _next_level(collections: Sequence[str], chosen: Sequence[str]) -> list[str]:
+    """The folders just below the chosen one, or else the uppermost that users have made."""
+    parents = {each: paths.split(each)[0] for each in collections if each.startswith("/")}
+    if not (above := {paths.key(each) for each in chosen}):
+        tops = {each for each in parents if each.count("/") == 2}
+        above = tops & {*parents.values()}
+        parents = {k: v for k, v in parents.items() if k not in tops - above}
+    return [each for each in collections if each not in parents or parents[each] in above]
 
 
 def _every_hit(site: Site, who: Identity, question: Question) -> Iterator[Hit]:

@@ -63,8 +63,10 @@ for (const master of all("[data-select-all]")) {
   master.addEventListener("change", () => boxes.forEach((each) => (each.checked = master.checked)));
 }
 
-if (matchMedia("(max-width: 52rem)").matches) {
-  for (const each of all("details[data-closed-when-narrow]")) each.open = false;
+const narrow = matchMedia("(max-width: 52rem)");
+for (const each of all("details[data-closed-when-narrow]")) {
+  each.open = !narrow.matches;
+  narrow.addEventListener("change", () => (each.open = !narrow.matches));
 }
 
 for (const menu of all("details.menu")) {
@@ -75,8 +77,4 @@ for (const menu of all("details.menu")) {
     menu.querySelector("summary").focus();
   });
   document.addEventListener("click", ({ target }) => menu.contains(target) || (menu.open = false));
-}
-
-for (const tab of all(".tabs [aria-current]")) {
-  tab.parentElement.scrollLeft = tab.offsetLeft - tab.parentElement.offsetLeft - 48;
 }
