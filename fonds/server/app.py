@@ -19,7 +19,7 @@ from gridstore.http.callers import SENT_HOST, Callers
 from gridstore.http.statuses import as_plain_text
 
 _OF_THE_REPOSITORY = (
-    *("fedora", "sparql", "oai", "ore", "sru"),
+    *("fedora", "sparql", "oai", "ore", "sru", "iiif"),
     *("gsearch", "fedoragsearch", "pazpar2"),
 )
 

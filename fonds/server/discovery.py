@@ -8,6 +8,7 @@ from oai.federation.pazpar2 import routes as pazpar2_routes
 from oai.formats import offered
 from oai.gsearch import routes as gsearch_routes
 from oai.gsearch.operations import Limits
+from oai.iiif import routes as iiif_routes
 from oai.ore import routes as ore_routes
 from oai.pmh import routes as oai_routes
 from oai.pmh.provider import Provider
@@ -24,6 +25,7 @@ def blueprints(site: Site, callers: Callers) -> list[Blueprint]:
     return [
         oai_routes.blueprint(provider, callers),
         ore_routes.blueprint(repository.harvest, about, callers),
+        iiif_routes.blueprint(repository, about, callers, settings.max_picture_pixels),
         sru_routes.blueprint(Database(repository.searching, about, page_size, depth), callers),
         gsearch_routes.blueprint(repository, callers, about, limits),
         pazpar2_routes.blueprint(site.federation, callers),

@@ -29,9 +29,9 @@ class Book(NamedTuple):
 
 class Measured(NamedTuple):
     file: File
-    # Empty if there was no time, or if it cannot be read.
+    # Empty if there was no time, or if there is a fault.
     pages: Sequence[Size] = ()
-    is_unreadable: bool = False
+    fault: str = ""
 
 
 @dataclass
@@ -59,15 +59,15 @@ class Books:
         """For files that `of` has given to this caller. A later call goes on where this stops."""
         deadline, found = time.monotonic() + MEASURING_SECONDS, []
         for file in files:
-            pages, is_unreadable = self.pictures.known_pages(file.sha256 or ""), False
+            pages, fault = self.pictures.known_pages(file.sha256 or ""), ""
             if pages is None and time.monotonic() < deadline:
                 try:
                     pages = self.pictures.pages(self.originals.of_datastream(who, pid, file.dsid))
                 except Unavailable:
                     deadline = 0
-                except FondsError:  # damaged, or gone meanwhile: the rest is still a book
-                    is_unreadable = True
-            found.append(Measured(file, pages or (), is_unreadable))
+                except FondsError as error:  # damaged, or gone meanwhile: the rest is still a book
+                    fault = str(error)
+            found.append(Measured(file, pages or (), fault))
         return found
 
 
