@@ -24,7 +24,10 @@ CONTEXT = "http://iiif.io/api/presentation/3/context.json"
 _LICENCE = re.compile(
     r"https?://(?:www\.)?(creativecommons\.org/(?:licenses|publicdomain)/[a-z+-]+/\d\.\d"
     r"(?:/(?!deed|legalcode)[a-z]{2,8}\b)?|rightsstatements\.org/(?:vocab|page)/[A-Za-z-]+/\d\.\d)"
+    r"\S*"
 )
+# The official schema refuses a tag such as es-419.
+_FROM_A_DIGIT = re.compile(r"-[A-Za-z]*[0-9].*")
 _THUMBNAIL_SIDE = 256
 # For a canvas that has no measured one before it.
 _UNKNOWN_SIZE = Size(2480, 3508)
@@ -147,7 +150,8 @@ def _by_element(record: Record) -> dict[str, list[Triple]]:
 def _languages(values: Iterable[Triple], *, may_be_html: bool = False) -> dict[str, list[str]]:
     found = defaultdict(list)
     for each in values:
-        found[each.language or "none"].append(_not_html(each.value) if may_be_html else each.value)
+        language = _FROM_A_DIGIT.sub("", each.language or "none")
+        found[language].append(_not_html(each.value) if may_be_html else each.value)
     return found
 
 
@@ -159,8 +163,9 @@ def _not_html(text: str) -> str:
 
 
 def _licence(rights: Iterable[Triple]) -> str | None:
-    """Only where the record names just one."""
-    named = {found for each in rights for found in _LICENCE.findall(each.value)}
+    """Only where the record names just one, and with no words around it that might narrow it."""
+    matches = (_LICENCE.fullmatch(each.value.strip()) for each in rights)
+    named = {found[1] for found in matches if found}
     urls = {f"http://{each.replace('/page/', '/vocab/')}/" for each in named}
     return urls.pop() if len(urls) == 1 else None
 

@@ -3,9 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
-from sqlalchemy import Select, func, or_, select
+from sqlalchemy import bindparam, exists, func, or_, select
 
 from gridstore.access import acls
 from gridstore.access.model import Identity, Level
@@ -17,7 +16,7 @@ from repo.objects import lookup
 from repo.policy.guard import Guard
 from repo.previews import order
 from repo.previews.pictures import can_picture
-from repo.tables import datastream_versions, datastreams, objects
+from repo.tables import datastream_versions, datastreams, descriptions, objects
 
 # So many of an object's datastreams are looked at, by id and by position.
 WINDOW = 200
@@ -26,9 +25,17 @@ _others = datastreams.alias("others")
 _first_ids = (
     select(_others.c.dsid).where(_others.c.object_id == objects.c.id).order_by(_others.c.dsid)
 )
-_BOUNDS = select(
-    objects.c.id, _first_ids.offset(WINDOW).limit(1).scalar_subquery().label("bound")
-).where(objects.c.id.in_(KEYS))
+_first_left_out = _first_ids.offset(bindparam("window")).limit(1).scalar_subquery()
+# Only a package has positions. A large object that stands for one file stands for a description.
+_is_package = or_(
+    lookup.counterparts.c.id.is_not(None) & lookup.counterparts.c.path.is_(None),
+    exists().where(descriptions.c.object_id == objects.c.id),
+)
+_HOLDERS = (
+    select(objects.c.id, _first_left_out.label("bound"), _is_package.label("is_package"))
+    .select_from(lookup.OBJECTS_WITH_NODES)
+    .where(objects.c.id.in_(KEYS))
+)
 _media_type = func.lower(datastream_versions.c.media_type)
 _CANDIDATES = lookup.VERSIONS.with_only_columns(
     *datastreams.c["object_id", "dsid", "position"],
@@ -79,18 +86,14 @@ def _rank(row: Row) -> tuple[bool, order.Place]:
 def _candidates(db: Reader, who: Identity, object_ids: Sequence[int]) -> list[Row]:
     query = _CANDIDATES.where(trail.is_content_for(who))
     of_objects = query.where(datastreams.c.object_id.in_(KEYS))
-    large = {k: bound for k, bound in db.rows_for(_BOUNDS, object_ids) if bound is not None}
-    rows = db.rows_for(of_objects, [each for each in object_ids if each not in large])
-    rows += db.rows_for(of_objects.where(datastreams.c.dsid.in_(order.THUMBNAIL_IDS)), large)
-    for object_id, bound in large.items():
-        rows += _of_large(db, query, object_id, bound)
-    return rows
-
-
-def _of_large(db: Reader, query: Select[Any], object_id: int, bound: str) -> list[Row]:
-    is_held, position = datastreams.c.object_id == object_id, datastreams.c.position
-    is_early = is_held & (datastreams.c.dsid < bound)
-    rows = [*db.rows(query.where(is_early))]
-    if db.scalar(select(func.max(position)).where(is_early)) is not None:  # it is a package
-        rows += db.rows(query.where(is_held, position < WINDOW))
+    holders = db.rows_for(_HOLDERS, object_ids, window=WINDOW)
+    large = [each for each in holders if each.bound is not None]
+    rows = db.rows_for(of_objects, [each.id for each in holders if each.bound is None])
+    named = of_objects.where(datastreams.c.dsid.in_(order.THUMBNAIL_IDS))
+    rows += db.rows_for(named, [each.id for each in large])
+    for object_id, bound, is_package in large:
+        held = query.where(datastreams.c.object_id == object_id)
+        rows += db.rows(held.where(datastreams.c.dsid < bound))
+        if is_package:
+            rows += db.rows(held.where(datastreams.c.position < WINDOW))
     return rows
