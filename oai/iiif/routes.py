@@ -91,6 +91,8 @@ def _open_to_viewers(response: Response) -> Response:
     response.headers["X-Content-Type-Options"] = "nosniff"
     response.headers.setdefault("Cache-Control", "private, no-cache")
     response.vary.update(["Accept", "Origin"])
+    if response.status_code == 503:
+        response.headers["Retry-After"] = "2"
     if request.method == "OPTIONS":
         response.headers["Access-Control-Allow-Headers"] = "Accept, Authorization"
         response.headers["Access-Control-Max-Age"] = "86400"

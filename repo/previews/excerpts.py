@@ -92,6 +92,6 @@ def _beginning(original: Original, size: int) -> Text:
         # Half a character at the end would mislead the guess of the encoding.
         data = data[: data.rfind(b"\n", -4096) + 1] or data
     text = encodings.decode(data).replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
-    if "\0" in text and len(_CONTROL.findall(text)) > len(text) // 50:
+    if "\0" in text and len(_CONTROL.findall(text)) > 8 + len(text) // 50:
         raise unreadable(original, "it holds binary data, and not text")
     return Text(text.replace("\0", "\ufffd"), is_cut)

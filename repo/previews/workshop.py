@@ -2,8 +2,10 @@
 
 import hashlib
 import os
+import tempfile
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import IO, Any, TypeVar
 
 from msgspec import msgpack
@@ -25,6 +27,9 @@ _PROGRAM = "repo.previews.decoding.tasks"
 _REFUSAL_SECONDS, _CRASH_SECONDS = 86_400, 600
 # A smaller file is quicker to verify again than to keep a note of.
 _NOTED_FROM = 4 << 20
+# JPEG, PNG and JPEG 2000. A TIFF or a PDF may have its list of pages anywhere.
+_HEADERS_FIRST = (b"\xff\xd8\xff", b"\x89PNG", b"\0\0\0\x0cjP")
+_HEAD_BYTES = 256 << 10
 
 Made = TypeVar("Made")
 
@@ -79,7 +84,7 @@ class Workshop:
             return self.pool.ask(task, *arguments, reading=file, writing=writing)
 
     def glance(self, original: Original, task: str) -> Any:
-        """For a task that reads only headers: the whole is verified only if it fails."""
+        """For a task that reads only headers: the whole is verified or fetched only if need be."""
         if file := self._on_disk(original):
             with file:
                 try:
@@ -87,6 +92,12 @@ class Workshop:
                 except Refusal:
                     if self._is_intact(original, file):
                         raise
+        elif original.size > _HEAD_BYTES:
+            with suppress(Refusal), tempfile.TemporaryFile() as head:
+                if (data := b"".join(original.read(0, _HEAD_BYTES))).startswith(_HEADERS_FIRST):
+                    head.write(data)
+                    head.flush()
+                    return self.pool.ask(task, reading=head)
         return self.ask(original, task)
 
     def _once(

@@ -41,6 +41,10 @@ def test_text_in_any_encoding(site, encoding):
     assert text(site, "a.txt", content, 4) == ("Grüß", True)
 
 
+def test_a_stray_nul_does_not_make_it_binary(site):
+    assert text(site, "a.txt", b"padded with one\0").text == "padded with one\ufffd"
+
+
 def test_markup_is_given_as_it_is_written(site):
     for name in ("a.html", "a.svg", "a.xml", "a.json"):
         assert text(site, name, b"<script>1 &lt; 2</script>").text == "<script>1 &lt; 2</script>"

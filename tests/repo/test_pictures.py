@@ -135,14 +135,15 @@ def test_a_colour_profile_is_applied_and_a_broken_one_passed_over(site):
     assert corners(thumbnail(site, "lab.tif", lab).content) == ["grey"] * 4
 
 
-def test_a_tiff_has_pages_but_its_smaller_copies_are_none(site, tmp_path):
+@pytest.mark.parametrize("compression", ["raw", "tiff_lzw"])
+def test_a_tiff_has_pages_but_its_smaller_copies_are_none(site, tmp_path, compression):
     with TiffImagePlugin.AppendingTiffWriter(tmp_path / "book.tif", True) as file:
         for image, subfile in (
             (quartered(), 0),
             (quartered(60, 40), 1),
             (Image.new("L", (30, 90)), 2),
         ):
-            image.save(file, "TIFF", tiffinfo={254: subfile})
+            image.save(file, "TIFF", tiffinfo={254: subfile}, compression=compression)
             file.newFrame()
     content = (tmp_path / "book.tif").read_bytes()
     assert pages(site, "book.tif", content) == [(120, 80), (30, 90)]

@@ -101,7 +101,7 @@ def test_a_second_replica_steps_in(lite):
     assert corners(lite.repository.pictures.thumbnail(file, 64).content) == UPRIGHT
 
 
-def test_content_on_s3_is_fetched_once(make_site, s3):
+def test_content_on_s3_is_fetched_once_and_not_just_to_be_measured(make_site, s3):
     site = make_site()
     site.admin.storage.add_resource(
         "cloud", "s3", f"s3://{(bucket := s3.new_bucket())}", s3.options
@@ -110,6 +110,9 @@ def test_content_on_s3_is_fetched_once(make_site, s3):
     file = original(site, "a.pdf", saved(kind="PDF"))
     assert [*replicas(site.admin, f"{FOLDER}/a.pdf")] == ["cloud"]
     assert corners(site.repository.pictures.thumbnail(file, 64).content) == UPRIGHT
+    scan = original(site, "b.png", saved(quartered(900, 600), compress_level=0))
+    assert site.repository.pictures.pages(scan) == [(900, 600)]
+    assert [each.name[:64] for each in entries(site) if each.suffix == ".copy"] == [file.sha256]
     s3.client.delete_object(Bucket=bucket, Key=file.stored.copies[0].path)
     assert corners(site.repository.pictures.thumbnail(file, 128).content) == UPRIGHT
 
@@ -165,8 +168,7 @@ def test_it_keeps_within_its_room_and_keeps_what_is_used(tmp_path):
 
     with ThreadPoolExecutor(3) as threads:
         list(threads.map(fill, range(3)))
-    assert room / 2 < sum(each.stat().st_size for each in tmp_path.glob("??/*")) * 8192 / 5004
-    assert len([*tmp_path.glob("??/*")]) <= 20
+    assert 15 <= len([*tmp_path.glob("??/*")]) <= 20  # of two blocks each
     Cache(tmp_path, 4096).sweep(())
     assert len([*tmp_path.glob("??/*")]) <= 1
     assert [*tmp_path.glob("drafts/*")] == []
