@@ -8,11 +8,13 @@ import tempfile
 from pathlib import Path
 
 from benchmarks import (
+    console,
     growth,
     harvest,
     large_files,
     mapped,
     members,
+    pictures,
     preservation,
     rest_reads,
     searches,
@@ -34,6 +36,9 @@ BENCHMARKS = {
     "members": members.run,
     "search": searches.run,
     "text": searches.large_text,
+    "console-folders": console.folders,
+    "console-search": console.search,
+    "pictures": pictures.run,
     "verify": preservation.verify,
     "replicas": preservation.two_replicas,
     "rebuild": preservation.rebuild,

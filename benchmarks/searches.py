@@ -79,13 +79,13 @@ def large_text(bench: Bench) -> Iterator[Result]:
     yield Result("added memory for indexing 500 MB of text", peak - before, "", cap, unit="MB")
 
 
-def fill(site: Site) -> dict[str, Identity]:
+def fill(site: Site, records: int = RECORDS) -> dict[str, Identity]:
     """Each object has DC and a text. One reader has all of them, the other every hundredth."""
     readers = {}
     for name, share in (("all", "all"), ("few", "1%")):
         site.grid.accounts.add_user(SYSTEM, name, PASSWORD)
         readers[share] = site.grid.sign_in.with_password(name, PASSWORD)
-    for numbers in batched(range(RECORDS)):
+    for numbers in batched(range(records)):
         site.catalog.write(partial(_add_records, numbers, readers))
     site.catalog.write(lambda tx: tx.execute(jobs.delete().filter_by(kind=WRITE_FOXML)))
     while site.worker.work_once():

@@ -14,7 +14,7 @@ PackageState = Literal["waiting", "complete", "invalid"]
 
 @dataclass(frozen=True)
 class Entry:
-    """A file or a collection in the grid."""
+    """A file or a collection in the grid. `level` is the caller's own."""
 
     path: str
     name: str
@@ -23,6 +23,7 @@ class Entry:
     revision: int
     public: bool
     audience: Audience
+    level: AccessLevel
     size: int | None
     sha256: str | None
     media_type: str | None

@@ -19,11 +19,12 @@ from repo.metadata import dublin_core
 class Views:
     site: Site
 
-    def entries(self, nodes: Sequence[Node]) -> list[values.Entry]:
+    def entries(self, who: Identity, nodes: Sequence[Node]) -> list[values.Entry]:
         """For nodes that the caller may read."""
         with self.site.catalog.read():
             links = self.site.repository.links.of_nodes([node.id for node in nodes])
             audiences = self.site.grid.browsing.audiences(node.acl_id for node in nodes)
+            levels = self.site.grid.browsing.levels(who, nodes)
         return [
             values.Entry(
                 node.path,
@@ -33,12 +34,13 @@ class Views:
                 node.revision,
                 audiences[node.acl_id] == Audience.ANYONE,
                 audiences[node.acl_id].value,
+                _level(level),
                 None if node.is_collection else node.size,
                 node.sha256 or None,
                 node.media_type or None,
                 *links.get(node.id, (None, None)),
             )
-            for node in nodes
+            for node, level in zip(nodes, levels, strict=True)
         ]
 
     def listing(
@@ -53,9 +55,8 @@ class Views:
                 if node.is_collection
                 else [node]
             )
-            return self.entries(found[:limit]), found[limit - 1].name if len(
-                found
-            ) > limit else None
+            following = found[limit - 1].name if len(found) > limit else None
+            return self.entries(who, found[:limit]), following
 
     def info(self, who: Identity, target: str) -> values.Info:
         """`target` is a path or a PID."""
@@ -98,11 +99,10 @@ class Views:
     def _node_info(self, who: Identity, path: str) -> values.Info:
         details, repository = self.site.grid.browsing.details(who, path), self.site.repository
         node = details.node
-        [entry] = self.entries([node])
+        [entry] = self.entries(who, [node])
         info = values.Info(
             **vars(entry),
             owner=details.owner,
-            level=_level(details.level),
             created=to_datetime(node.created),
             inherits=node.inherits,
             versions=tuple(

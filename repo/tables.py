@@ -12,6 +12,7 @@ from sqlalchemy import (
     Table,
     Text,
     UniqueConstraint,
+    text,
 )
 
 from gridstore.catalog.columns import TRANSIENT, Long, SortedText, new_metadata
@@ -20,7 +21,7 @@ from gridstore.tables import acls, nodes
 
 metadata = new_metadata()
 
-SCHEMA = Schema("repo", metadata, Path(__file__).with_name("migrations"), head="0002")
+SCHEMA = Schema("repo", metadata, Path(__file__).with_name("migrations"), head="0003")
 
 # A row outlives its object, so that harvesters learn of the deletion.
 objects = Table(
@@ -50,6 +51,7 @@ objects = Table(
     Index(None, "changed", "id"),
 )
 
+_IN_ORDER = text("position IS NOT NULL")
 datastreams = Table(
     "datastreams",
     metadata,
@@ -66,6 +68,7 @@ datastreams = Table(
     Column("position", Integer),
     Column("latest", Integer, nullable=False),
     UniqueConstraint("object_id", "dsid"),
+    Index(None, "object_id", "position", sqlite_where=_IN_ORDER, postgresql_where=_IN_ORDER),
 )
 
 datastream_versions = Table(

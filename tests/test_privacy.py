@@ -4,13 +4,16 @@ import pytest
 
 from fonds import Avu
 from tests.support.dav import LOCK_INFO, Mount
+from tests.support.pictures import saved
 from tests.support.sites import credentials
 
 OPEN = "/fonds/collections/open"
 ROUTES = [
     "/api/v1/search?q=shared",
     "/api/v1/search?q=s*",
-    "/search?q=shared",
+    *("/", "/search", "/search?q=shared", "/search.csv?q=shared", "/sitemap.xml"),
+    *("/trash", "/packages", "/account", "/admin", "/admin/audit", "/admin/audit?format=csv"),
+    "/query?query=SELECT+*+WHERE+{?s+?p+?o}",
     "/api/v1/federated-search?q=shared",
     "/gsearch/rest?operation=gfindObjects&query=shared",
     "/gsearch/rest?operation=browseIndex&fieldName=foxml.all.text&startTerm=s",
@@ -39,7 +42,9 @@ ROUTES = [
             "/fonds/repository/objects",
         )
         for route in (
-            "/browse{}",
+            *("/browse{}", "/browse{}?format=csv", "/download{}", "/move?from={}&name=x"),
+            *("/sharing?target={}", "/avus?target={}", "/history?target={}"),
+            *("/api/v1/zip?path={}", "/api/v1/shares?path={}", "/api/v1/audit?path={}"),
             "/dav{}",
             "/dav{}/_version_",
             "/api/v1/entries?path={}",
@@ -53,6 +58,12 @@ ROUTES = [
             "/api/v1/info?target={}",
             "/oai?verb=GetRecord&metadataPrefix=oai_dc&identifier=oai:fonds.invalid:{}",
             *(f"/ore/{{}}/map.{suffix}" for suffix in ("atom", "rdf", "ttl", "jsonld")),
+            *("/objects/{}", "/objects/{}/linkset.json", "/objects/{}/citation.ris"),
+            *("/objects/{}/files.zip", "/objects/{}/bag.zip", "/objects/{}/files/M"),
+            *("/objects/{}/files/M/content", "/versions?pid={}&dsid=M", "/history?target={}"),
+            *("/description?target={}", "/relations?target={}", "/sharing?target={}"),
+            *("/iiif/{}/manifest", "/api/v1/thumbnail?pid={}", "/api/v1/zip?pid={}"),
+            *("/api/v1/citation?pid={}", "/api/v1/statements?part=description&pid={}"),
             "/fedora/objects/{}",
             "/fedora/objects/{}/objectXML",
             "/fedora/objects/{}/export?context=archive&format=info:fedora/fedora-system:ATOM-1.1",
@@ -77,6 +88,7 @@ def populated(site):
     for folder in (OPEN, f"{OPEN}/secret-folder", "/fonds/items", "/fonds/home/ada"):
         ada.write(f"{folder}/secret.txt", b"shared secret")
         ada.change_avus(f"{folder}/secret.txt", add=[Avu("secret", "shared")])
+    ada.write(f"{OPEN}/secret.png", saved())
     ada.write(f"{OPEN}/secret-removed.txt", b"shared secret")
     ada.remove(f"{OPEN}/secret-removed.txt")
     site.fedora("POST", "objects/new", 201, credentials("ada"), label="shared secret")
@@ -89,7 +101,7 @@ def populated(site):
 
 def test_no_route_shows_it(populated):
     def revealing(auth):
-        return [route for route in ROUTES if "secret" in populated.web.get(route, auth=auth).text]
+        return [each for each in ROUTES if b"secret" in populated.web.get(each, auth=auth).data]
 
     assert len(revealing(credentials("ada"))) > 30
     assert revealing(credentials("ben")) == revealing(None) == []
@@ -100,7 +112,9 @@ def test_no_route_shows_it(populated):
     "route",
     [
         f"/dav{OPEN}/{{}}",
-        f"/browse{OPEN}/{{}}",
+        *(f"{page}{OPEN}/{{}}" for page in ("/browse", "/download", "/versions?path=")),
+        *(f"/{page}?target={OPEN}/{{}}" for page in ("sharing", "avus", "history", "rename")),
+        *("/objects/fonds:1/files/{}", "/objects/fonds:1/files/{}/content"),
         f"/api/v1/content{OPEN}/{{}}",
         "/fedora/objects/fonds:1/datastreams/{}/content",
         "/fedora/objects/fonds:1/datastreams/{}/history",

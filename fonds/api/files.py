@@ -49,7 +49,7 @@ def add_reading_routes(api: Api, site: Site) -> None:
         """
         with site.catalog.read():
             found = browsing.find_many(who, body.paths)
-            entries = dict(zip(found, views.entries(list(found.values())), strict=True))
+            entries = dict(zip(found, views.entries(who, list(found.values())), strict=True))
             lost = site.grid.storage.without_good_replica(n.content_id for n in found.values())
         entries |= {
             k: replace(entries[k], sha256=None) for k, n in found.items() if n.content_id in lost
@@ -86,7 +86,7 @@ def add_writing_routes(api: Api, site: Site) -> None:
         media_type = None if request.mimetype in _NO_TYPE else request.content_type
         upload = Upload(f"/{path}", bodies.chunks(), media_type, sha256, revision)
         stored = grid.uploads.put(who, upload, public=public)
-        return messages.Written(stored.outcome.value, views.entries([stored.node])[0])
+        return messages.Written(stored.outcome.value, views.entries(who, [stored.node])[0])
 
     @api.route("POST", "/batches", takes=BATCH_MEDIA_TYPE)
     def write_files(who: Identity, public: bool = False) -> list[values.Transfer]:
@@ -113,19 +113,21 @@ def add_writing_routes(api: Api, site: Site) -> None:
     @api.route("POST", "/moves")
     def move(who: Identity, body: messages.Move) -> values.Entry:
         """Move or rename to a path that is free"""
-        return views.entries([grid.moves.move(who, body.source, body.target, body.revision)])[0]
+        return views.entries(who, [grid.moves.move(who, body.source, body.target, body.revision)])[
+            0
+        ]
 
     @api.route("POST", "/copies")
     def copy(who: Identity, body: messages.Copy) -> values.Entry:
         """Copy a file, or what the caller can read of a collection"""
         return views.entries(
-            [grid.moves.copy(who, body.source, body.target, replace=body.replace)]
+            who, [grid.moves.copy(who, body.source, body.target, replace=body.replace)]
         )[0]
 
     @api.route("POST", "/versions/restore")
     def restore_version(who: Identity, path: str, number: Number) -> values.Entry:
         """Make an earlier version's bytes the newest version"""
-        return views.entries([grid.history.restore(who, path, number)])[0]
+        return views.entries(who, [grid.history.restore(who, path, number)])[0]
 
     @api.route("POST", "/grants")
     def grant(who: Identity, body: messages.NewGrant) -> messages.Count:
@@ -179,7 +181,7 @@ def add_trash_routes(api: Api, site: Site) -> None:
     @api.route("POST", "/trash/<entry>/restore")
     def restore(who: Identity, entry: LargeNumber, body: messages.Restore) -> values.Entry:
         """Put an entry back, by default where it was"""
-        return Views(site).entries([trash.restore(who, entry, body.target)])[0]
+        return Views(site).entries(who, [trash.restore(who, entry, body.target)])[0]
 
     @api.route("DELETE", "/trash/<entry>")
     def purge(who: Identity, entry: LargeNumber) -> None:

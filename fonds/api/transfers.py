@@ -67,7 +67,7 @@ def add_part_routes(api: Api, site: Site) -> None:
     ) -> messages.Written:
         """Verify the parts as a whole, and store them as the file"""
         stored = parts.finish(who, f"/{path}", size, sha256, public=public, revision=revision)
-        return messages.Written(stored.outcome.value, Views(site).entries([stored.node])[0])
+        return messages.Written(stored.outcome.value, Views(site).entries(who, [stored.node])[0])
 
 
 def add_mirror_routes(api: Api, site: Site) -> None:

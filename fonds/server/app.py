@@ -99,7 +99,7 @@ def _refer(app: Flask, servers: dict[str, str]) -> None:
         if (server := servers.get(request.path.split("/")[1])) is None:
             return None
         query = f"?{request.query_string.decode()}" if request.query_string else ""
-        return redirect(f"{server.rstrip('/')}{quote(request.path)}{query}", 307)
+        return redirect(f"{server.rstrip('/')}{quote(request.path, safe='/:')}{query}", 307)
 
 
 class Gate:

@@ -96,6 +96,10 @@ class Browsing:
         return {acl_id: acls.audience(db, acl_id) for acl_id in set(acl_ids)}
 
     @reads
+    def levels(self, db: Reader, who: Identity, found: Iterable[Node]) -> list[Level]:
+        return [Level.READ if self.is_in_view(e) else acls.level(db, who, e.acl_id) for e in found]
+
+    @reads
     def details(self, db: Reader, who: Identity, path: str) -> Details:
         """Who else has access, and where the bytes lie, are not for passers-by."""
         node = self.find(who, path)
@@ -104,7 +108,7 @@ class Browsing:
         return Details(
             node,
             db.scalar(select(principals.c.name).where(principals.c.id == node.owner_id)),
-            Level.READ if self.is_in_view(node) else acls.level(db, who, node.acl_id),
+            self.levels(who, [node])[0],
             acls.grants(db, node.acl_id) if is_insider else [],
             avus.of_nodes(db, [node.id])[node.id],
             lookup.versions_of(db, [node.id])[node.id],

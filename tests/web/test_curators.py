@@ -181,7 +181,8 @@ def test_sharing_shows_plainly_who_can_read_what(box, ada):
 def test_publishing_a_package_publishes_its_files(box, ada):
     mets = (
         '<mets xmlns="http://www.loc.gov/METS/" xmlns:x="http://www.w3.org/1999/xlink"><fileSec>'
-        '<fileGrp><file ID="f"><FLocat LOCTYPE="URL" x:href="p.txt"/></file></fileGrp></fileSec></mets>'
+        '<fileGrp><file ID="f"><FLocat LOCTYPE="URL" x:href="p.txt"/></file></fileGrp>'
+        "</fileSec></mets>"
     )
     box.ada.write("/fonds/packages/sip/mets.xml", mets.encode())
     box.ada.wait()

@@ -44,8 +44,8 @@ def unzipped(response):
 def letters(site):
     for name in ("März 1.txt", "b.txt", "drafts/c.txt"):
         site.admin.write(f"{BOX}/{name}", f"harbour {name}".encode(), public=True)
-    site.admin.write(f"{BOX}/hidden.txt", b"harbour hidden")
-    site.admin.write(f"{BOX}/hidden/d.txt", b"harbour hidden")
+    site.admin.write(f"{BOX}/secret.txt", b"harbour secret")
+    site.admin.write(f"{BOX}/secret/d.txt", b"harbour secret")
     describe(
         site,
         "fonds:1",
@@ -63,7 +63,7 @@ def letters(site):
 
 
 def test_the_home_page_has_what_the_visitor_may_read(letters):
-    letters.admin.mkdir("/fonds/collections/hidden")
+    letters.admin.mkdir("/fonds/collections/secret")
     for pid in ("t:set", "t:member"):
         letters.fedora("POST", f"objects/{pid}", 201, label=f"Label of {pid}")
         letters.admin.grant(pid, "anonymous", "read")
@@ -73,8 +73,8 @@ def test_the_home_page_has_what_the_visitor_may_read(letters):
     title = "Tides & {currents}, 100% of_them"
     assert page.all("//ul[contains(@class, 'cards')]//h3") == [title, "Label of t:set"]
     assert page.all("//ol//h3")[:2] == ["Label of t:member", "Label of t:set"]
-    assert "hidden" not in page.text
-    assert "hidden" in Visitor(letters, "admin").open("/").text
+    assert "secret" not in page.text
+    assert "secret" in Visitor(letters, "admin").open("/").text
 
 
 def test_each_empty_page_says_what_to_do(lite):
@@ -113,8 +113,8 @@ def test_facets_narrow_a_search_level_by_level_and_can_be_taken_back(searched):
 
 
 def test_a_bad_query_stays_in_its_field(lite):
-    page = Visitor(lite).open("/search?q=date:soon", 400)
-    assert page.all("//main//input[@name='q']/@value") == ["date:soon"]
+    page = Visitor(lite).open("/search?q=tides&sort=soon", 400)
+    assert page.all("//main//input[@name='q']/@value") == ["tides"]
     assert "soon" in page.message
 
 
@@ -123,7 +123,7 @@ def test_a_landing_page_lists_and_zips_only_what_is_open(letters):
     page = visitor.open("/objects/fonds:1")
     assert page.all("//*[@id='files']//tbody//th") == ["März 1.txt", "b.txt"]
     assert page.all("//*[@id='members']//h3") == ["drafts"]
-    assert "hidden" not in page.response.text
+    assert "secret" not in page.response.text
     assert unzipped(visitor.download(page.link("Everything, as zip"))) == {
         "letters/": b"",
         "letters/März 1.txt": "harbour März 1.txt".encode(),
@@ -214,7 +214,7 @@ def test_long_lists_are_paged_and_the_header_stays_short(site, tmp_path):
     for number in range(105):
         (tmp_path / "many" / f"m{number:03}").mkdir(parents=True)
         (tmp_path / "many" / f"f{number:03}.bin").write_bytes(b"\0")
-    list(site.admin.put([tmp_path / "many"], public=True))
+    site.admin.put(tmp_path / "many", public=True)
     visitor = Visitor(site)
 
     def walk(route, entries, following):
@@ -238,7 +238,7 @@ def test_long_lists_are_paged_and_the_header_stays_short(site, tmp_path):
 
 
 def test_relations_are_drawn_both_ways_without_what_is_closed(letters):
-    for pid, label in (("t:open", "An index"), ("t:closed", "hidden")):
+    for pid, label in (("t:open", "An index"), ("t:closed", "secret")):
         letters.fedora("POST", f"objects/{pid}", 201, label=label)
         relate(letters, pid, "isDescriptionOf", "fonds:1")
         relate(letters, "fonds:1", "isPartOf", pid)
@@ -299,7 +299,7 @@ def test_the_sitemap_has_each_public_page_once_whoever_asks(letters, monkeypatch
     ],
 )
 def test_real_documents_have_a_preview(lite, name, xpath, shown):
-    list(lite.admin.put([shared(f"data/documents/{name}")], "/fonds/items", public=True))
+    lite.admin.put(shared(f"data/documents/{name}"), to="/fonds/items", public=True)
     for route in ("/objects/fonds:1", f"/browse/fonds/items/{name}"):
         assert shown in " ".join(Visitor(lite).open(route).all(xpath))
 

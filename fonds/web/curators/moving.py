@@ -40,7 +40,7 @@ def add_pages(console: Console) -> None:
     def moving(who: Identity) -> Response:
         """The names travel in the form, since a hundred of them do not fit an address."""
         who.require_signed_in("move files")
-        names = request.values.getlist("name")
+        names = (request.form or request.args).getlist("name")
         if not names:
             raise InvalidInput("nothing is selected: tick some files or folders first")
         source = paths.parse(request.args.get("from", ""))

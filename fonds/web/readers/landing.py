@@ -109,14 +109,11 @@ def _files(site: Site, who: Identity, pid: str, after: str, limit: int) -> list[
 
 def _latest(
     records: Sequence[AuditRecord], streams: Sequence[Datastream]
-) -> list[tuple[AuditRecord, str, bool]]:
-    """Each with the name of what it changed, and whether the same was done to more at once."""
+) -> list[tuple[AuditRecord, str | None, bool]]:
+    """Each with the name of its file, if that is on the page, and whether more went with it."""
     named = {each.dsid: files.name_of(each) for each in streams} | _PARTS
     runs = (list(run) for _, run in groupby(records, lambda each: (each.time, each.action)))
-    return [
-        (run[-1], named.get(run[-1].component, run[-1].component), len(run) > 1)
-        for run in islice(runs, _CHANGES)
-    ]
+    return [(run[-1], named.get(run[-1].component), len(run) > 1) for run in islice(runs, _CHANGES)]
 
 
 def _previewed(

@@ -24,11 +24,17 @@ for (const button of all("[data-copy]")) {
   });
 }
 
-// A picture that cannot be made gives way to what is behind it.
+// A busy server gets a second chance. Then a picture gives way to what is behind it.
 for (const picture of all("img[data-optional]")) {
-  const giveWay = () => picture.remove();
+  const giveWay = () => {
+    const [parent, second] = [picture.parentElement, picture.cloneNode()];
+    picture.remove();
+    second.loading = "eager";
+    second.addEventListener("load", () => parent.append(second));
+    setTimeout(() => (second.src = picture.src), 4000);
+  };
   if (picture.complete && !picture.naturalWidth) giveWay();
-  picture.addEventListener("error", giveWay);
+  else picture.addEventListener("error", giveWay);
 }
 
 for (const button of all("[data-add-row]")) {
