@@ -53,6 +53,7 @@ from gridstore.errors import (
     StaleRevision,
     StorageFull,
     TooLarge,
+    TooManyAttempts,
     Unavailable,
 )
 from gridstore.resources.stores.model import FileStatus, NewFile, Store
@@ -104,6 +105,7 @@ __all__ = [
     "TargetReport",
     "Token",
     "TooLarge",
+    "TooManyAttempts",
     "Transfer",
     "TrashEntry",
     "Unavailable",

@@ -4,7 +4,6 @@ These work on the home itself: they need the server's disks, or run when there i
 """
 
 import os
-import secrets
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
@@ -77,9 +76,7 @@ def rebuild(
         collection = f"{top}/home/{FIRST_USER}/recovered"
         recovered = rebuilding.recover_strays(site.grid, collection, f"{top}/repository/objects")
         site.catalog.write(lambda tx: pids.skip(tx, max(_LEAST_PIDS_SKIPPED, 2 * recovered)))
-        if not (password := site.settings.admin_password):
-            write_private_file(home.password_file, f"{(password := secrets.token_urlsafe(15))}\n")
-        site.grid.accounts.set_password(SYSTEM, FIRST_USER, password)
+        site.grid.accounts.set_password(SYSTEM, FIRST_USER, site.first_password())
         _take_up_work(site)
         is_generated = not site.settings.admin_password
     unusable = [*chain.damaged, *chain.cut_off]

@@ -147,11 +147,14 @@ class Site:
         self.grid.zone.create(tx)
         self.repository.create(tx)
         self.coupling.create(tx)
-        password = self.settings.admin_password
-        if not password:
+        self.grid.accounts.add_user(SYSTEM, FIRST_USER, self.first_password(), is_admin=True)
+
+    def first_password(self) -> str:
+        """That of the settings, or else a new one, which is kept in the home."""
+        if not (password := self.settings.admin_password):
             password = secrets.token_urlsafe(15)
             write_private_file(self.home.password_file, f"{password}\n")
-        self.grid.accounts.add_user(SYSTEM, FIRST_USER, password, is_admin=True)
+        return password
 
     def generated_password(self) -> str | None:
         """The first user's password, as long as it is the one that fonds made up."""

@@ -45,11 +45,11 @@ def serve(
     def greet(_arbiter: object) -> None:
         url = (settings.base_url or address.url).rstrip("/")
         say(f"fonds is serving {home.path}")
-        say(f"  Browse and search  {url}/")
+        say(f"  Web console        {url}/")
         say(f"  Fedora REST        {url}/fedora/describe")
         say(f"  OAI-PMH            {url}/oai?verb=ListRecords&metadataPrefix=oai_dc")
         say(f"  WebDAV             {url}/dav/{settings.zone}/")
-        say(f"  JSON API           {url}/api/v1/openapi.json")
+        say(f"  JSON API           {url}/api")
         if password is None:
             say(f"Sign in as {FIRST_USER}, with the password that you chose.")
         elif sys.stdout.isatty():

@@ -19,19 +19,24 @@ class Line(NamedTuple):
     picture: str | None
     # The folder that it lies in, or the title of the object that holds it.
     place: str = ""
+    description: str = ""
 
 
 def of_hits(site: Site, who: Identity, hits: Sequence[Hit]) -> list[tuple[Hit, Line]]:
     covers = site.repository.covers.of(who, [hit.pid for hit in hits if hit.is_object and hit.pid])
-    held = [hit.pid for hit in hits if hit.pid and not hit.is_object]
-    holders = site.repository.overview.cards(who, held)
+    cards = site.repository.overview.cards(who, {hit.pid for hit in hits if hit.pid})
 
-    def place(hit: Hit) -> str:
-        if hit.pid in holders and not hit.is_object:
-            return f"in {holders[hit.pid].title}"
-        return paths.split(hit.path)[0] if hit.path else hit.pid or ""
+    def line(hit: Hit) -> Line:
+        card = cards.get(hit.pid or "")
+        place = paths.split(hit.path)[0] if hit.path else hit.pid or ""
+        return Line(
+            page_of(site, hit),
+            _picture(site, hit, covers),
+            f"in {card.title}" if card and not hit.is_object else place,
+            card.description if card and hit.is_object else "",
+        )
 
-    return [(e, Line(page_of(site, e), _picture(site, e, covers), place(e))) for e in hits]
+    return [(hit, line(hit)) for hit in hits]
 
 
 def of_cards(site: Site, who: Identity, cards: Sequence[Card]) -> list[tuple[Card, Line]]:

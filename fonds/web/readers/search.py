@@ -1,5 +1,6 @@
 """The search page."""
 
+import re
 from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
@@ -10,7 +11,7 @@ from fonds.search_view import Question, answer
 from fonds.site import Site
 from fonds.values import FacetValue, Hit
 from fonds.web import listings, spreadsheets, wording
-from fonds.web.addresses import here
+from fonds.web.addresses import here, is_web_address
 from fonds.web.console import Console
 from gridstore import paths
 from gridstore.access.model import Identity
@@ -90,7 +91,13 @@ def _choices(
     def choice(facet: str, value: str, hits: int) -> Choice:
         text, own = value, f"{facet}:{value}"
         if facet == "type":
-            text = wording.format_name(value)
+            # Vocabularies of types are often addresses, whose end is the word.
+            is_address = is_web_address(value)
+            text = (
+                re.split("[/#]", value.rstrip("/#"))[-1]
+                if is_address
+                else wording.format_name(value)
+            )
         elif facet == "collection":
             text = cards[value].title if value in cards else paths.split(value)[1]
         # Two values of one facet would be alternatives, and so widen the search.
