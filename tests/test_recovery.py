@@ -215,11 +215,14 @@ def test_a_backup_restores_an_equal_site_with_its_sign_ins(lite, make_site, tmp_
     portrait.furnish(lite)
     before = portrait.of(lite, with_storage=False)
     spoil(replicas(lite.admin, "/fonds/items/note.txt")["local"])
+    (lite.home.theme_folder / "static").mkdir(parents=True)
+    (lite.home.theme_folder / "static/theme.css").write_text(":root {}")
     copied = [
         sum(e.count for e in recovery.back_up(lite.home, tmp_path / "backup") if e.kind == "copied")
         for _ in range(2)
     ]
     assert (copied[0] > 10, copied[1]) == (True, 0)
+    assert (tmp_path / "backup/theme/static/theme.css").read_text() == ":root {}"
     first = min((tmp_path / "backup" / "catalogs").iterdir())
     list(recovery.restore(Home(tmp_path / "new"), first))
     restored = make_site("new")

@@ -70,3 +70,5 @@ class StagedContent:
     # Whether its tree of resources calls for more copies.
     needs_upkeep: bool = False
     is_recorded: bool = False
+    # Whether it goes where the caller says, whatever its tree would want.
+    is_directed: bool = False

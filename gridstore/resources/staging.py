@@ -42,8 +42,6 @@ class Staging:
         self.placement = placement
         self.ballot = voting.Ballot(placement.turns)
         self._staged: list[StagedContent] = []
-        # Those that go where the caller says, whatever their tree would want.
-        self._directed: set[int] = set()
         self._unsynced: set[Resource] = set()
         self._started = time.monotonic()
 
@@ -81,9 +79,8 @@ class Staging:
                 )
             finished = fanout.finish()
         copies = {leaf.id: path for leaf, path in finished.items()}
-        self._staged.append(content := StagedContent(copies, size, digest.hexdigest(), head))
-        if to:
-            self._directed.add(id(content))
+        content = StagedContent(copies, size, digest.hexdigest(), head, is_directed=bool(to))
+        self._staged.append(content)
         self._require_enough(finished, root, to)
         return content
 
@@ -98,7 +95,7 @@ class Staging:
         if others := [each for each in chosen if each is not here]:
             try:
                 content = self.add(logical_path, chunks, content.sha256, to=others)
-                self._directed.discard(id(content))
+                content.is_directed = False
             except Unavailable:
                 if here is None:
                     raise
@@ -131,7 +128,7 @@ class Staging:
             if root.own_vault and len(each.copies) == 1 and not self.ballot.failures:
                 continue
             self.give_up(each, [k for k in each.copies if by_id[k] in self._unsynced])
-            if id(each) not in self._directed:
+            if not each.is_directed:
                 self._require_enough([by_id[k] for k in each.copies], root)
                 each.needs_upkeep = not voting.is_complete(root, each.copies)
 
