@@ -19,6 +19,7 @@ from gridstore.journal.writing import Journal
 from gridstore.paths import PathLimits
 from gridstore.replicas.administration import ResourceAdministration
 from gridstore.replicas.health import Health
+from gridstore.replicas.safety import Safety
 from gridstore.replicas.services import ReplicaOptions, Replicas
 from gridstore.resources.storage import Storage
 from gridstore.resources.vault import Layout
@@ -68,6 +69,7 @@ class Grid:
         )
         self.resources = ResourceAdministration(catalog, self.storage, self.journal)
         self.health = Health(catalog, self.storage)
+        self.safety = Safety(self.health, self.journal, options.replicas.fixity_days)
         self.quotas = Quotas(catalog)
         self.storage.meter_for = self.quotas.meter_for
         self.browsing = Browsing(

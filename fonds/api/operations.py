@@ -69,9 +69,11 @@ def add_routes(api: Api, site: Site, *, has_worker: bool) -> None:
         ]
 
     @api.route("POST", "/jobs/retry")
-    def retry(who: Identity) -> messages.Count:
-        """Try every failed job again"""
-        return messages.Count(grid.outbox.retry(who))
+    def retry(
+        who: Identity, kind: str | None = None, subject_id: LargeNumber | None = None
+    ) -> messages.Count:
+        """Try the failed jobs again: all, or those of a kind or a subject"""
+        return messages.Count(grid.outbox.retry(who, kind, subject_id))
 
     @api.route("POST", "/checks", gives=lines.MEDIA_TYPE)
     def check(who: Identity, quick: bool = False, repair: bool = False) -> Response:

@@ -6,6 +6,7 @@ from fonds.api import (
     accounts,
     federation,
     files,
+    health,
     mappings,
     objects,
     openapi,
@@ -39,6 +40,7 @@ def api(site: Site, callers: Callers, *, has_worker: bool) -> Api:
     repository.add_routes(api, site)
     previews.add_routes(api, site)
     operations.add_routes(api, site, has_worker=has_worker)
+    health.add_routes(api, site)
     federation.add_routes(api, site, has_worker=has_worker)
 
     @api.blueprint.get("/openapi.json")

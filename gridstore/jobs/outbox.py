@@ -10,7 +10,7 @@ from typing import Any
 
 from sqlalchemy import bindparam, case, func, select
 
-from gridstore import audit, timestamps
+from gridstore import audit, paths, timestamps
 from gridstore.access.model import Identity
 from gridstore.catalog.database import Catalog, reads, writes
 from gridstore.catalog.prepared import Prepared
@@ -60,6 +60,18 @@ class Backlog:
 
 
 @dataclass(frozen=True)
+class Queue:
+    """The backlog of one kind."""
+
+    kind: str
+    waiting: int
+    retrying: int
+    parked: int
+    # When the longest waiting of the untried ones fell due, if any has.
+    due_since: int | None
+
+
+@dataclass(frozen=True)
 class FailedJob:
     kind: str
     subject_id: int
@@ -90,6 +102,14 @@ def pending(db: Reader, kind: str, subject_ids: Iterable[int]) -> set[int]:
 def subjects(db: Reader, kind: str, limit: int) -> list[int]:
     """Some of those that have a job of the kind, whether it is due or not."""
     return [row.subject_id for row in db.rows(_SUBJECTS, of_kind=kind, limit=limit)]
+
+
+def queues(db: Reader) -> list[Queue]:
+    is_waiting = (jobs.c.attempts == 0) & (jobs.c.due <= timestamps.now())
+    query = select(
+        jobs.c.kind, *_BACKLOG.selected_columns, func.min(case((is_waiting, jobs.c.due)))
+    )
+    return [Queue(*row) for row in db.rows(query.group_by(jobs.c.kind).order_by(jobs.c.kind))]
 
 
 def _after_pause(attempts: int, longest_ms: int) -> int:
@@ -158,19 +178,31 @@ class Outbox:
 
     @reads
     def failures(self, db: Reader, who: Identity, limit: int) -> list[FailedJob]:
+        """The parked ones first."""
         who.require_admin("see failed jobs")
+        order = jobs.c.due.is_not(None), jobs.c.kind, jobs.c.subject_id
         return [
             FailedJob(row.kind, row.subject_id, row.attempts, row.error, row.due is None)
-            for row in db.rows(select(jobs).where(jobs.c.attempts > 0).limit(limit))
+            for row in db.rows(
+                select(jobs).where(jobs.c.attempts > 0).order_by(*order).limit(limit)
+            )
         ]
 
     @writes
-    def retry(self, tx: Transaction, who: Identity) -> int:
+    def retry(
+        self, tx: Transaction, who: Identity, kind: str | None = None, subject_id: int | None = None
+    ) -> int:
+        """Every failed job, or those of a kind or a subject."""
         who.require_admin("retry jobs")
+        which = [jobs.c.attempts > 0]
+        if kind is not None:
+            which.append(jobs.c.kind == paths.printable(kind))
+        if subject_id is not None:
+            which.append(jobs.c.subject_id == subject_id)
         afresh = jobs.update().values(
             attempts=0, error=None, is_stalled=False, due=timestamps.now()
         )
-        return tx.execute(afresh.where(jobs.c.attempts > 0))
+        return tx.execute(afresh.where(*which))
 
     @writes
     def cancel(self, tx: Transaction, who: Identity, subject_id: int) -> int:

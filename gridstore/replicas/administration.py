@@ -13,7 +13,7 @@ from gridstore.catalog.database import Catalog, writes
 from gridstore.catalog.transaction import Transaction
 from gridstore.errors import AlreadyExists, Conflict, FondsError, InvalidInput, PermissionDenied
 from gridstore.journal import guarding, writing
-from gridstore.replicas import caching, disposal, upkeep
+from gridstore.replicas import caching, concealing, disposal, upkeep
 from gridstore.resources import durability, options, placement
 from gridstore.resources.composition import (
     ARCHIVE,
@@ -33,6 +33,7 @@ from gridstore.tables import doomed_files, replicas, resources, storage_rules
 from gridstore.tree import permissions
 
 _DEEPEST = 16
+_MOST_COPIES = 99
 
 
 @dataclass(frozen=True)
@@ -103,7 +104,8 @@ class ResourceAdministration:
             if is_blank:
                 writing.forget_copy(tx, old.id)
                 upkeep.write_off(tx, old.id)
-            said = [status, given.location, *map("=".join, (given.options or {}).items())]
+            shown = concealing.options(given.options or {})
+            said = [status, given.location, *map("=".join, shown.items())]
             self._note(
                 tx,
                 who,
@@ -179,6 +181,8 @@ class ResourceAdministration:
     ) -> None:
         """None keeps what the collection has. With "" or 0 it follows the one above."""
         who.require_admin("set storage rules")
+        if not 0 <= (copies or 0) <= _MOST_COPIES:
+            raise InvalidInput(f"a rule asks for at most {_MOST_COPIES} copies")
         if not (node := permissions.find(tx, who, path)).is_collection:
             raise InvalidInput(f"{node.path} is a file: rules are for collections")
         old = tx.row(select(storage_rules).filter_by(node_id=node.id))
@@ -197,7 +201,7 @@ class ResourceAdministration:
 
     def _note(self, tx: Transaction, who: Identity, action: str, on: Resource, detail: str) -> None:
         """Any change of the resources may make something possible or necessary."""
-        audit.record(tx, who, action, [(on.id, on.name)], detail.strip())
+        audit.record(tx, who, action, [(on.id, on.name)], concealing.text(detail.strip()))
         upkeep.rebalance(tx)
         disposal.queue_doomed(tx)
         caching.call_for_eviction(tx, [on])

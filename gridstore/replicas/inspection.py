@@ -110,7 +110,9 @@ class VaultInspection:
                     holdings.copies_wanted(db, page),
                     outbox.pending(db, UPKEEP_JOB, page),
                 )
-                short = ((k, upkeep.shortfall(forest, e, wanted[k])) for k, e in now.items())
+                short = (
+                    (k, upkeep.shortfall(forest, e.replicas, wanted[k])) for k, e in now.items()
+                )
                 found += [(k, fault, False) for k, fault in short if fault and k not in waiting]
             holders = holdings.holders(db, {content_id for content_id, *_ in found})
         # An owner may well change a file whose version is superseded or in the trash.

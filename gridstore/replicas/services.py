@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from gridstore.access.model import SYSTEM
+from gridstore.jobs import pulse
 from gridstore.jobs.outbox import Outbox
 from gridstore.jobs.worker import FIXITY_LANE, STORAGE_LANE, Chore, Handler
 from gridstore.journal.writing import Journal
@@ -68,6 +69,7 @@ class Replicas:
             *self.disposal.job_handlers,
         ]
         self.chores = [
+            pulse.chore(catalog),
             Chore("watch the resources", upkeep.watch, 20, STORAGE_LANE),
             Chore("rebalance", partial(catalog.write, rebalance), _DAY, FIXITY_LANE),
             Chore("check the journal", journal.keep_sound, _DAY, FIXITY_LANE),

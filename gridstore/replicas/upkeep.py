@@ -116,7 +116,8 @@ class Upkeep:
             with self.catalog.read() as db:
                 forest, wanted = self.storage.forest(), holdings.copies_wanted(db, page)
                 found = holdings.load(db, page).values()
-            if short := [e.id for e in found if e.bad or shortfall(forest, e, wanted[e.id])]:
+            short = [e.id for e in found if e.bad or shortfall(forest, e.replicas, wanted[e.id])]
+            if short:
                 self._queue(short)
 
     @writes
@@ -151,13 +152,13 @@ def write_off(tx: Transaction, resource_id: int) -> None:
     tx.execute(replicas.update().filter_by(resource_id=resource_id), status=BAD)
 
 
-def shortfall(forest: Forest, holding: Holding, wanted: int) -> str | None:
+def shortfall(forest: Forest, resource_ids: Collection[int], wanted: int) -> str | None:
     """What a content lacks, apart from repairs. A replica on a resource that is down counts."""
-    leaves = [forest.by_id[each] for each in holding.replicas if each in forest.by_id]
+    leaves = [forest.by_id[each] for each in resource_ids if each in forest.by_id]
     for leaf in leaves:
         if leaf.under(DRAINING):
             return f"is still on {leaf.name}, which is being drained"
-        if leaf.parent and not voting.is_complete(leaf.root, holding.replicas):
+        if leaf.parent and not voting.is_complete(leaf.root, resource_ids):
             return f"lacks a replica within {leaf.root.name}"
     if wanted > 1 and (held := counted(leaves, wanted)) < wanted:
         return f"has {held} of the {wanted} copies that its collection asks for"
