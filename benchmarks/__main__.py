@@ -11,6 +11,7 @@ from benchmarks import (
     console,
     growth,
     harvest,
+    health,
     large_files,
     mapped,
     members,
@@ -42,6 +43,7 @@ BENCHMARKS = {
     "verify": preservation.verify,
     "replicas": preservation.two_replicas,
     "rebuild": preservation.rebuild,
+    "health": health.run,
     "background": preservation.background,
 }
 

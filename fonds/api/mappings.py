@@ -27,7 +27,7 @@ def add_routes(api: Api, site: Site) -> None:
     @api.route("GET", "/mappings")
     def list_mappings(who: Identity) -> list[values.Mapping]:
         """List the mappings"""
-        _require_grid(site)
+        require_grid(site)
         return [
             values.Mapping(
                 each.path,
@@ -42,7 +42,7 @@ def add_routes(api: Api, site: Site) -> None:
     @api.route("POST", "/mappings")
     def add_mappings(who: Identity, body: messages.NewMappings) -> None:
         """Add mappings, all or none; missing collections are made"""
-        _require_grid(site)
+        require_grid(site)
         mappings.add(who, [*map(_mapping, body.mappings)], replace=body.replace)
 
     @api.route("DELETE", "/mappings")
@@ -53,7 +53,7 @@ def add_routes(api: Api, site: Site) -> None:
     @api.route("POST", "/registrations")
     def register(who: Identity, path: str) -> values.Registration:
         """Start applying the mappings to all that is in a collection"""
-        _require_grid(site)
+        require_grid(site)
         return _registration(registrations.start(who, path))
 
     @api.route("GET", "/registrations")
@@ -82,7 +82,7 @@ def add_package_routes(api: Api, site: Site) -> None:
 
         Only those that the caller may change are listed.
         """
-        _require_grid(site)
+        require_grid(site)
         wanted, limit = State(state) if state else None, site.settings.max_page_size
         found = packages.find(who, body.paths, state=wanted, after=after, limit=limit)
         return Page(
@@ -109,7 +109,7 @@ def add_package_routes(api: Api, site: Site) -> None:
         return send_zip(folder_name(pid), site.repository.bags.zip(who, pid))
 
 
-def _require_grid(site: Site) -> None:
+def require_grid(site: Site) -> None:
     if url := site.settings.grid_url:
         raise InvalidInput(f"this site is a repository only: ask its grid at {url}")
 

@@ -9,10 +9,24 @@ from typing import Any
 import msgspec
 
 from fonds import __version__
-from fonds.api.routing import REQUIRED, Operation
+from fonds.api.routing import REQUIRED, Operation, Parameter
 from fonds.messages import API_PREFIX, Problem
 
 _PLACEHOLDER = re.compile(r"<(?:\w+:)?(\w+)>")
+# Each subject, with the first steps of its routes.
+_SUBJECTS = {
+    "Files and collections": "info entries lookups content collections moves copies versions avus",
+    "Access": "grants shares inheritance readability policies",
+    "Trash": "trash removals",
+    "Bulk transfers": "batches parts unpackings in-place zip",
+    "Objects": "object-files datastream statements citation thumbnail bag changes",
+    "Search": "search federated-search reindex solr",
+    "Mappings and packages": "mappings registrations packages",
+    "Storage": "resources rebalance storage-rules replications verifications usage quotas",
+    "Accounts": "users groups tokens",
+    "Operations": "site health jobs checks sweeps audit",
+}
+_OTHER = "Other"
 _BYTES = {"schema": {"type": "string", "format": "binary"}}
 
 
@@ -29,6 +43,7 @@ def document(operations: Sequence[Operation], base_url: str) -> dict[str, Any]:
     for operation in operations:
         path = paths.setdefault(_PLACEHOLDER.sub(r"{\1}", operation.rule), {})
         path[operation.method.lower()] = _describe(operation, schemas)
+    subjects = {*map(_subject, operations)}
     return {
         "openapi": "3.1.0",
         "info": {
@@ -38,6 +53,7 @@ def document(operations: Sequence[Operation], base_url: str) -> dict[str, Any]:
         },
         "servers": [{"url": base_url + API_PREFIX}],
         "security": [{"token": []}, {"password": []}, {}],
+        "tags": [{"name": name} for name in (*_SUBJECTS, _OTHER) if name in subjects],
         "paths": paths,
         "components": {
             "schemas": components,
@@ -64,6 +80,7 @@ def _describe(operation: Operation, schemas: dict[Any, Any]) -> dict[str, Any]:
     summary, _, detail = (inspect.getdoc(operation.handler) or "").partition("\n\n")
     described = {
         "operationId": operation.handler.__name__,
+        "tags": [_subject(operation)],
         "summary": summary,
         "description": detail,
         "parameters": [
@@ -71,7 +88,7 @@ def _describe(operation: Operation, schemas: dict[Any, Any]) -> dict[str, Any]:
                 "name": each.name,
                 "in": "path" if each.is_in_path else "query",
                 "required": each.default is REQUIRED,
-                "schema": schemas[each.type],
+                "schema": schemas[each.type] | _default(each),
             }
             for each in operation.parameters
         ],
@@ -81,3 +98,12 @@ def _describe(operation: Operation, schemas: dict[Any, Any]) -> dict[str, Any]:
         content = {operation.takes: _BYTES} if operation.takes else as_json(operation.body)
         described["requestBody"] = {"required": True, "content": content}
     return described
+
+
+def _subject(operation: Operation) -> str:
+    step = operation.rule.split("/")[1]
+    return next((name for name, steps in _SUBJECTS.items() if step in steps.split()), _OTHER)
+
+
+def _default(parameter: Parameter) -> dict[str, Any]:
+    return {} if parameter.default in (REQUIRED, None, "", ()) else {"default": parameter.default}
