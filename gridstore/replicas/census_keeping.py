@@ -13,7 +13,7 @@ from gridstore.replicas.census import Census
 
 log = logging.getLogger(__name__)
 
-# A census is kept for a millisecond for each content, so counting takes under 1% of a core.
+# A census is kept for a millisecond for each content, which is far longer than it takes.
 _SHORTEST_LIFE_MS, _LONGEST_LIFE_MS = 20_000, 3_600_000
 
 

@@ -71,8 +71,9 @@ def test_a_new_site_is_not_safe_and_says_what_to_do(site):
     assert "fonds put FOLDER" in page.text
 
 
-def test_a_site_with_no_files_at_all_is_not_called_safe(pair, s3):
-    site = pair.files
+def test_a_site_with_no_files_at_all_is_not_called_safe(make_site, s3, monkeypatch):
+    monkeypatch.setattr("fonds.Client.wait", lambda _client: None)  # it would write the models
+    site = make_site()
     site.worker.do_chores(JOURNAL_LANE)
     assert (standings(site), judged(site)) == ({}, ("at-risk", {"one-disk"}))
     site.admin.storage.add_resource("cloud", "s3", f"s3://{s3.new_bucket()}", s3.options)
