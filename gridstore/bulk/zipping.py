@@ -1,19 +1,23 @@
 """Zip files that are sent as they are made."""
 
 import io
+import pickle
 import zipfile
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from tempfile import SpooledTemporaryFile
+from typing import IO, Any, NamedTuple, cast
 
 from gridstore import paths, timestamps
 from gridstore.access.model import Identity
 from gridstore.batching import BATCH_SIZE
 from gridstore.errors import DamagedContent
+from gridstore.resources.model import CHUNK_SIZE
 from gridstore.resources.storage import Storage
 from gridstore.tree.browsing import Browsing
 from gridstore.tree.model import Node
 
+_LEAST_SENT = 64 << 10
 _EARLIEST, _LATEST = (1980, 1, 1, 0, 0, 0), (2107, 12, 31, 0, 0, 0)
 
 
@@ -28,18 +32,20 @@ class Member(NamedTuple):
 
 def zipped(members: Iterable[Member]) -> Generator[bytes, None, None]:
     """Stored, not compressed. If a member fails, the file breaks off and no program opens it."""
-    sink = _Sink()
-    with zipfile.ZipFile(sink, "w") as archive:
-        for name, size, chunks, modified in members:
-            when = timestamps.to_datetime(modified).timetuple()[:6]
-            info = zipfile.ZipInfo(name, min(max(when, _EARLIEST), _LATEST))
-            info.external_attr = 0o40755 << 16 | 0x10 if info.is_dir() else 0o100644 << 16
-            info.file_size = size  # decides whether the entry needs 64-bit sizes
-            with archive.open(info, "w") as member:
-                for chunk in chunks:
-                    member.write(chunk)
-                    yield sink.take()
-    yield sink.take()
+    with (
+        SpooledTemporaryFile(4 * CHUNK_SIZE) as unsent,
+        SpooledTemporaryFile(CHUNK_SIZE) as entries,
+    ):
+        with zipfile.ZipFile(_Unseekable(unsent), "w") as archive:
+            # It would keep 800 bytes for each member until the end, and there may be millions.
+            archive.filelist = cast(list[zipfile.ZipInfo], _Directory(entries))
+            for member in members:
+                with archive.open(_info(member), "w") as file:
+                    for chunk in member.chunks:
+                        file.write(chunk)
+                        yield from _drained(unsent) if unsent.tell() >= _LEAST_SENT else ()
+                archive.NameToInfo.clear()
+        yield from _drained(unsent)
 
 
 @dataclass
@@ -73,17 +79,48 @@ class Zips:
             after = paths.key(page[-1].name)
 
 
-class _Sink(io.RawIOBase):
-    def __init__(self) -> None:
-        self._written: list[bytes] = []
+class _Unseekable(io.RawIOBase):
+    """So that zipfile never goes back to what has been sent."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
 
     def writable(self) -> bool:
         return True
 
     def write(self, data: Any) -> int:
-        self._written.append(bytes(data))
-        return len(data)
+        return self._file.write(data)
 
-    def take(self) -> bytes:
-        written, self._written = self._written, []
-        return b"".join(written)
+
+class _Directory:
+    """As much of a list as zipfile needs, in a file."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file, self._count = file, 0
+
+    def append(self, info: zipfile.ZipInfo) -> None:
+        pickle.dump(info, self._file)
+        self._count += 1
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __iter__(self) -> Iterator[zipfile.ZipInfo]:
+        self._file.seek(0)
+        return (pickle.load(self._file) for _ in range(self._count))
+
+
+def _info(member: Member) -> zipfile.ZipInfo:
+    when = timestamps.to_datetime(member.modified).timetuple()[:6]
+    info = zipfile.ZipInfo(member.name, min(max(when, _EARLIEST), _LATEST))
+    info.external_attr = 0o40755 << 16 | 0x10 if info.is_dir() else 0o100644 << 16
+    info.file_size = member.size  # decides whether the entry needs 64-bit sizes
+    return info
+
+
+def _drained(file: IO[bytes]) -> Iterator[bytes]:
+    file.seek(0)
+    while piece := file.read(CHUNK_SIZE):
+        yield piece
+    file.seek(0)
+    file.truncate()

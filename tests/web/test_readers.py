@@ -1,5 +1,6 @@
 import io
 import json
+import tracemalloc
 import zipfile
 
 import bagit
@@ -10,6 +11,7 @@ from lxml import etree
 from pybtex.database import parse_string
 
 from fonds.web.readers import sitemap
+from gridstore.bulk.zipping import Member, zipped
 from tests.support.needs import EXAMPLES, shared
 from tests.support.objects import has, policy
 from tests.support.sites import ADMIN, replicas, spoil
@@ -159,6 +161,17 @@ def test_a_zip_streams_and_breaks_off_at_damage(lite):
         pieces.extend(response.response)
     assert max(map(len, pieces)) < 1_100_000
     assert not zipfile.is_zipfile(io.BytesIO(b"".join(pieces)))
+
+
+def test_a_zip_of_more_than_65535_files_takes_little_memory(tmp_path):
+    tracemalloc.start()
+    with (tmp_path / "many.zip").open("wb") as file:
+        file.writelines(zipped(Member(f"{number}.txt", 1, [b"x"]) for number in range(66_000)))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    with zipfile.ZipFile(tmp_path / "many.zip") as archive:
+        assert (len(archive.namelist()), archive.read("65999.txt")) == (66_000, b"x")
+    assert peak < 12 << 20
 
 
 def test_citations_are_read_by_reference_managers(letters):
