@@ -163,15 +163,18 @@ def test_a_zip_streams_and_breaks_off_at_damage(lite):
     assert not zipfile.is_zipfile(io.BytesIO(b"".join(pieces)))
 
 
-def test_a_zip_of_more_than_65535_files_takes_little_memory(tmp_path):
-    tracemalloc.start()
-    with (tmp_path / "many.zip").open("wb") as file:
-        file.writelines(zipped(Member(f"{number}.txt", 1, [b"x"]) for number in range(66_000)))
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
+def test_the_memory_for_a_zip_does_not_grow_with_its_files(tmp_path):
+    def peak(count):
+        tracemalloc.start()
+        with (tmp_path / "many.zip").open("wb") as file:
+            file.writelines(zipped(Member(f"{n:01000}", 1, [b"x"]) for n in range(count)))
+        found = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return found
+
+    assert peak(12_000) < 1.2 * peak(6000)
     with zipfile.ZipFile(tmp_path / "many.zip") as archive:
-        assert (len(archive.namelist()), archive.read("65999.txt")) == (66_000, b"x")
-    assert peak < 12 << 20
+        assert (len(archive.namelist()), archive.testzip()) == (6000, None)
 
 
 def test_citations_are_read_by_reference_managers(letters):

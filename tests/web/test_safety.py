@@ -10,7 +10,7 @@ from gridstore.http.callers import PROOF_HEADER
 from tests.support.sites import ADMIN, PASSWORD, names
 from tests.support.web import Shown, Visitor
 
-MARKUP = "<i x='1'>\"&amp;{{7*7}}%41?#"
+MARKUP = "<i onx='1'>\"&amp;{{7*7}}%41?#"
 FOLDER = f"/fonds/collections/{MARKUP}"
 
 
@@ -43,6 +43,12 @@ def furnish(site):
     site.admin.wait()
 
 
+def is_page(response):
+    """Of the console, and not of one of the protocols that it links to."""
+    protocol = response.request.path.split("/")[2]
+    return response.mimetype == "text/html" and protocol not in ("fedora", "dav", "gsearch")
+
+
 def crawl(visitor, *starts):
     """Every address that links lead to, with its answer. Of searches, only a few."""
     waiting, seen = deque(starts), {}
@@ -51,7 +57,7 @@ def crawl(visitor, *starts):
         if not url or url in seen or url.count("filter=") > 1 or "sign-in?next" in url:
             continue
         seen[url] = response = visitor.web.get(url, buffered=True)
-        if response.mimetype == "text/html" and "/fedora/" not in url:
+        if is_page(response):
             links = Shown(visitor, response).all("//a/@href | //@src | //link/@href | //use/@href")
             waiting += [each.removeprefix("https://localhost") for each in links]
             waiting = deque(each for each in waiting if not each.startswith(("https:", "http:")))
@@ -67,12 +73,12 @@ def test_every_link_leads_somewhere_under_the_prefix_and_markup_stays_text(make_
     assert len(found) > (90 if name else 50)
     assert [url for url in found if not url.startswith("/repo/")] == []
     assert {url: each.status_code for url, each in found.items() if each.status_code != 200} == {}
-    pages = [Shown(visitor, each) for each in found.values() if each.mimetype == "text/html"]
+    pages = [Shown(visitor, each) for each in found.values() if is_page(each)]
     assert sum(MARKUP in page.text for page in pages) > 15
     for page in pages:
         assert (
             page.all(
-                "//i | //*[@x or @style] | //script[not(@integrity or @type='application/ld+json')]"
+                "//i | //*[@onx or @style] | //script[not(@integrity or @type='application/ld+json')]"
             )
             == []
         )
