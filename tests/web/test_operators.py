@@ -266,6 +266,7 @@ def test_the_documentation_has_every_route_and_its_commands_fit_them(lite):
         if "-d" in options or not (each["parameters"] or "requestBody" in each):
             answer = lite.web.open(url, method=options.get("-X", "GET"), data=options.get("-d"))
             assert not re.search("request body|Not Found|Not Allowed|failed;", answer.text), name
-    assert (entrances := page.all("//code[@class='entrance']"))
+    entrances = page.all("//code[@class='entrance']")
+    assert entrances
     for address in entrances:
         assert lite.web.get(address, auth=ADMIN, follow_redirects=True).status_code == 200, address
