@@ -17,6 +17,8 @@ from repo.graph.model import READ_ONLY
 
 # rdflib has one grammar for the whole process, and it is not safe for threads.
 _GRAMMAR = threading.Lock()
+# Its own action cannot negate a decimal.
+parser.DECIMAL_NEGATIVE.set_parse_action(lambda x: Literal(f"-{x[0]}", datatype=x[0].datatype))
 _USUAL_PREFIXES = {**terms.ALIASES, "xsd": namespaces.XSD}
 _UPDATE = re.compile(r"\s*(INSERT|DELETE|LOAD|CLEAR|CREATE|DROP|COPY|MOVE|ADD|WITH)\b", re.I)
 _ESCAPED = re.compile(r"\\(.)")

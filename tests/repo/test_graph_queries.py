@@ -234,3 +234,9 @@ def test_threads_and_sites_do_not_mix(make_site):
     with ThreadPoolExecutor(4) as pool:
         found = list(pool.map(label, range(40)))
     assert found == [[f"{'ab'[number % 2]}{number % 5}"] for number in range(40)]
+
+
+def test_a_negative_decimal_is_a_number(lite):
+    query = "SELECT ?v { VALUES ?v { -0.5 -2.5 } FILTER (?v > -1.5) }"
+    answer = lite.web.get("/sparql", query_string={"query": query}, headers={"Accept": "text/csv"})
+    assert answer.text.split() == ["v", "-0.5"]

@@ -77,10 +77,11 @@ class Person:
             page.emulate_media(color_scheme=scheme)
             if folder := os.environ.get("SCREENSHOTS"):
                 page.screenshot(path=Path(folder, f"{name}-{look}.png"), full_page=True)
-            assert page.evaluate(_VIOLATIONS) == [], (name, look)
+            violations = page.evaluate(_VIOLATIONS)
+            assert not violations, (name, look, violations)
             width = page.evaluate("document.documentElement.scrollWidth")
-            assert width <= size["width"], (name, look)
-        assert self.faults == []
+            assert width <= size["width"], (name, look, width)
+        assert not self.faults, self.faults
 
     def _heard(self, message):
         if message.type == "error" and "Failed to load resource" not in message.text:

@@ -71,9 +71,13 @@ def add_pages(console: Console) -> None:
 
 def _question() -> Question:
     given = request.args
-    return Question(
-        given.get("q", ""), given.getlist("filter"), order=given.get("sort") or RELEVANCE
-    )
+    return Question(given.get("q", ""), given.getlist("filter"), order=_order(given.get("q", "")))
+
+
+def _order(text: str) -> str:
+    """Without words everything matches equally well, and the newest is of most interest."""
+    order = request.args.get("sort") or RELEVANCE
+    return "-created" if order == RELEVANCE and not text.strip() else order
 
 
 def _choices(
