@@ -76,12 +76,8 @@ def test_every_link_leads_somewhere_under_the_prefix_and_markup_stays_text(make_
     pages = [Shown(visitor, each) for each in found.values() if is_page(each)]
     assert sum(MARKUP in page.text for page in pages) > 15
     for page in pages:
-        assert (
-            page.all(
-                "//i | //*[@onx or @style] | //script[not(@integrity or @type='application/ld+json')]"
-            )
-            == []
-        )
+        assert page.all("//i | //*[@onx or @style]") == []
+        assert page.all("//script[not(@integrity or @type='application/ld+json')]") == []
         assert all(each.startswith("/repo/") for each in page.all("//@action | //@formaction"))
         assert page.all("//form[@method='post'][not(input[@name='proof'])]") == []
         policy = page.response.headers["Content-Security-Policy"]
