@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from urllib.parse import quote, unquote
 
 from flask import Blueprint, Response, g, redirect, request
-from jinja2 import Environment, TemplateError
+from jinja2 import Environment
 from werkzeug.exceptions import HTTPException, MethodNotAllowed, NotFound
 from werkzeug.wrappers import Response as AnyResponse
 
@@ -119,7 +119,7 @@ class Console:
         except FondsError as error:
             if (status := _status_of(error)) >= 500:
                 log.error("%s %s: %s", request.method, request.path, error)
-            return self._problem(status, str(error), isinstance(error, SignInRequired))
+            return self._problem(status, str(error), error.code)
 
     def _act(self, page: Page, given: dict[str, str]) -> AnyResponse:
         if not page.actions:
@@ -156,17 +156,17 @@ class Console:
         response.status_code = _status_of(error)
         return response
 
-    def _problem(self, status: int, message: str, wants_sign_in: bool = False) -> Response:
+    def _problem(self, status: int, message: str, code: str = "") -> Response:
         g.pop("problem", None)
         context = {
             "status": status,
             "message": message,
-            "wants_sign_in": wants_sign_in,
+            "code": code,
             "lost": forms.everything_typed() if g.get("has_form") else (),
         }
         try:
             response = self._render(self.theme.templates, "problem", context)
-        except TemplateError as error:
+        except Exception as error:
             log.error("a template of the theme is broken: %s", error)
             response = self._render(self.theme.built_in_templates, "problem", context)
         response.status_code = status
@@ -221,6 +221,8 @@ class Console:
             day=wording.day,
             minute=wording.minute,
             counted=wording.count,
+            date_only=wording.date_only,
+            unmasked=wording.unmasked,
             sentence=wording.sentence,
             format_name=wording.format_name,
             format_icon=wording.format_icon,

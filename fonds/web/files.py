@@ -10,6 +10,7 @@ from fonds.web.addresses import url
 from gridstore import paths
 from gridstore.access.model import Identity, Level
 from gridstore.errors import InvalidInput, NotFound, PermissionDenied, SignInRequired
+from gridstore.timestamps import to_iso
 from gridstore.tree import permissions
 from repo.objects.model import Datastream, DatastreamChange
 from repo.previews.originals import Original
@@ -114,7 +115,8 @@ class DatastreamFile(File):
 
     def content_url(self, version: Version, *, save: bool = False) -> str:
         if version.url:
-            return url(f"/fedora/objects/{self.pid}/datastreams/{self.stream.dsid}/content")
+            route = f"/fedora/objects/{self.pid}/datastreams/{self.stream.dsid}/content"
+            return url(route, asOfDateTime=self._as_of(version) and to_iso(version.created))
         return super().content_url(version, save=save)
 
     def picture_url(self, version: Version, side: int, page: int = 1) -> str:

@@ -5,7 +5,8 @@ from typing import Literal, NamedTuple
 
 from fonds.site import Site
 from fonds.web.files import File, Version
-from gridstore.errors import FondsError
+from gridstore.errors import DamagedContent, FondsError
+from gridstore.resources.model import ResourceDown
 from repo.previews.excerpts import is_table, is_text
 from repo.previews.pictures import can_picture
 
@@ -23,6 +24,8 @@ class Preview(NamedTuple):
     is_cut: bool = False
     # Why a file of a kind that can be shown is not.
     fault: str = ""
+    # Whether that is because its bytes cannot be had.
+    is_out_of_reach: bool = False
 
 
 def kind_of(version: Version) -> Kind:
@@ -53,5 +56,9 @@ def of(site: Site, file: File, version: Version, page: int = 1) -> Preview:
                 text = repository.excerpts.text(file.original(version), _CHARACTERS)
                 return Preview(kind, text=text.text, is_cut=text.is_cut)
     except FondsError as error:
-        return Preview("none", fault=str(error))
+        return Preview(
+            "none",
+            fault=str(error),
+            is_out_of_reach=isinstance(error, DamagedContent | ResourceDown),
+        )
     return Preview(kind)

@@ -2,11 +2,24 @@
 
 import base64
 import hashlib
+import logging
 import mimetypes
 from pathlib import Path
 from typing import NamedTuple
 
-from jinja2 import ChoiceLoader, Environment, FileSystemLoader, PrefixLoader, StrictUndefined
+from jinja2 import (
+    ChoiceLoader,
+    DictLoader,
+    Environment,
+    FileSystemLoader,
+    PrefixLoader,
+    StrictUndefined,
+    TemplateSyntaxError,
+)
+
+from repo.text import encodings
+
+log = logging.getLogger(__name__)
 
 _PACKAGE = Path(__file__).parent
 _LOGOS = ("logo.png", "logo.jpg", "logo.webp", "logo.svg")
@@ -36,7 +49,7 @@ class Theme:
         self.logo = next((name for name in _LOGOS if name in own), "logo.svg")
         built_in = FileSystemLoader(_PACKAGE / "templates")
         # With the prefix, a template can extend the one that it replaces.
-        loaders = [FileSystemLoader(folder / "templates", "utf-8-sig"), built_in]
+        loaders = [DictLoader(_templates(folder / "templates")), built_in]
         self.templates = Environment(
             loader=ChoiceLoader([*loaders, PrefixLoader({"fonds": built_in})]),
             autoescape=True,
@@ -61,6 +74,19 @@ class Theme:
                 f"script-src {' '.join(hashes)}",
             ]
         )
+
+
+def _templates(folder: Path) -> dict[str, str]:
+    """One with a fault is left out: a slip in the theme should not close the site."""
+    found = {}
+    for file in folder.rglob("*.html"):
+        try:
+            Environment().parse(source := encodings.decode(file.read_bytes()))
+        except TemplateSyntaxError as error:
+            log.error("%s is not used: line %s: %s", file, error.lineno, error.message)
+        else:
+            found[file.relative_to(folder).as_posix()] = source
+    return found
 
 
 def _assets(folder: Path) -> dict[str, Asset]:

@@ -54,6 +54,15 @@ def count(number: int, noun: str = "", plural: str = "") -> str:
     return f"{number:,} {noun if number == 1 else plural or (noun and f'{noun}s')}".strip()
 
 
+def date_only(stated: str) -> str:
+    return re.sub(r"(?<=^\d{4}-\d\d-\d\d)T[\d:.Z+-]+$", "", stated)
+
+
+def unmasked(name: str) -> str:
+    """An override of the writing direction can make a program pass for a text file."""
+    return re.sub("[\u202d\u202e]", "\ufffd", name)
+
+
 def natural_order(name: str) -> list[str | int]:
     """Without case, and with page 9 before page 10."""
     pieces = re.split("([0-9]+)", name.casefold())

@@ -30,19 +30,24 @@ class PasswordChecker:
         self._verified: dict[str, bytes] = {}
         self._memory_for_hashing = threading.Semaphore(2)
 
+    def remembers(self, stored_hash: str | None, password: str) -> bool:
+        known = self._verified.get(stored_hash or "", b"")
+        return hmac.compare_digest(known, self._proof(password))
+
     def matches(self, stored_hash: str | None, password: str) -> bool:
-        encoded = _encoded(password)
-        proof = hashlib.blake2b(encoded, key=self._key).digest()
-        if stored_hash and hmac.compare_digest(self._verified.get(stored_hash, b""), proof):
+        if self.remembers(stored_hash, password):
             return True
         try:
             with self._memory_for_hashing:
-                _HASHER.verify(stored_hash or self._decoy, encoded)
+                _HASHER.verify(stored_hash or self._decoy, _encoded(password))
         except VerificationError:
             return False
         if stored_hash:
-            self._verified[stored_hash] = proof
+            self._verified[stored_hash] = self._proof(password)
         return stored_hash is not None
+
+    def _proof(self, password: str) -> bytes:
+        return hashlib.blake2b(_encoded(password), key=self._key).digest()
 
     @cached_property
     def _decoy(self) -> str:

@@ -64,10 +64,13 @@ class SignIn:
         with self.catalog.read() as db:
             attempt = None if address is None else self.throttle.admit(db, name, address)
             rows = db.rows(_BY_NAME, name=paths.printable(name))
-        if not self._passwords.matches(rows[0].password_hash if rows else None, password):
+        stored = rows[0].password_hash if rows else None
+        if not self._passwords.remembers(stored, password):
+            is_right = self._passwords.matches(stored, password)
             if attempt:
-                attempt.failed()
-            raise SignInRequired("the user name or password is wrong")
+                attempt.conclude(is_right)
+            if not is_right:
+                raise SignInRequired("the user name or password is wrong")
         if attempt:
             attempt.succeeded()
         return _identity(rows)

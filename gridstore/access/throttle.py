@@ -4,7 +4,7 @@ import hashlib
 import ipaddress
 import logging
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -34,22 +34,30 @@ _COUNT_ON = f""" ON CONFLICT (source) DO UPDATE SET latest = excluded.latest, fa
 @dataclass(frozen=True)
 class Attempt:
     catalog: Catalog
-    # The caller's own first.
-    sources: tuple[str, ...]
+    # By source, the caller's own first.
+    allowances: Mapping[str, int]
     follows_failures: bool
 
-    def failed(self) -> None:
+    def conclude(self, is_right: bool) -> None:
+        """Guesses that came at once were all admitted, so each is admitted again here."""
+
         def count(tx: Transaction) -> None:
+            _admit(tx, self.allowances)
             now = timestamps.now()
-            rows = [{"source": each, "failures": 1, "latest": now} for each in self.sources]
+            rows = [{"source": each, "failures": 1, "latest": now} for each in self.allowances]
             tx.insert(sign_in_failures, rows, on_conflict=_COUNT_ON)
 
-        self._record(count)
+        if not is_right:
+            self._record(count)
+            return
+        with self.catalog.read() as db:
+            _admit(db, self.allowances)
 
     def succeeded(self) -> None:
         """Only the pair starts afresh, or one good account would let an address guess on."""
         if self.follows_failures:
-            self._record(lambda tx: tx.delete(sign_in_failures.c.source, self.sources[:1]))
+            own = [next(iter(self.allowances))]
+            self._record(lambda tx: tx.delete(sign_in_failures.c.source, own))
 
     def _record(self, change: Callable[[Transaction], None]) -> None:
         try:
@@ -65,14 +73,7 @@ class Throttle:
     def admit(self, db: Reader, name: str, address: str) -> Attempt:
         """A right password is refused like a wrong one, or the guessing could go on."""
         allowances = _allowances(name[:100], address)
-        rows, now = db.rows(_OF_SOURCES, keys=[*allowances]), timestamps.now()
-        ends = [row.latest + _pause(row.failures - allowances[row.source]) for row in rows]
-        if (left := max(ends, default=now) - now) > 0:
-            raise TooManyAttempts(
-                f"too many wrong passwords: try again in {_spelled(math.ceil(left / 1000))}"
-            )
-        sources = tuple(allowances)
-        return Attempt(self.catalog, sources, any(row.source == sources[0] for row in rows))
+        return Attempt(self.catalog, allowances, next(iter(allowances)) in _admit(db, allowances))
 
     def forget_old(self) -> None:
         is_old = sign_in_failures.c.latest < timestamps.now() - _REMEMBERED_MS
@@ -80,6 +81,16 @@ class Throttle:
             if db.row(select(sign_in_failures).where(is_old).limit(1)) is None:
                 return
         self.catalog.write(lambda tx: tx.execute(sign_in_failures.delete().where(is_old)))
+
+
+def _admit(db: Reader, allowances: Mapping[str, int]) -> list[str]:
+    """Return the sources that have failures."""
+    rows, now = db.rows(_OF_SOURCES, keys=[*allowances]), timestamps.now()
+    ends = [row.latest + _pause(row.failures - allowances[row.source]) for row in rows]
+    if (left := max(ends, default=now) - now) > 0:
+        seconds = math.ceil(left / 1000)
+        raise TooManyAttempts(f"too many wrong passwords: try again in {_spelled(seconds)}")
+    return [row.source for row in rows]
 
 
 def _pause(excess: int) -> int:

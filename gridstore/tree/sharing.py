@@ -74,6 +74,7 @@ class Sharing:
         level: Level,
         *,
         recursive: bool = False,
+        only_raises: bool = False,
     ) -> int:
         """Set one user's or group's level; NONE takes their entry away.
 
@@ -85,6 +86,10 @@ class Sharing:
         for batch in lookup.subtree(tx, top) if recursive else [[top]]:
             owned = [node for node in batch if permissions.allows(tx, who, node, Level.OWN)]
             skipped += len(batch) - len(owned)
+            if only_raises:
+                owned = [
+                    e for e in owned if acls.entries(tx, e.acl_id).get(principal_id, 0) < level
+                ]
             self._amend(tx, who, owned, principal_id, level, principal)
         return skipped
 

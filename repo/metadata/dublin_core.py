@@ -78,6 +78,26 @@ def render(record: Iterable[Triple]) -> str:
     return "".join(lines) + "</oai_dc:dc>"
 
 
+def revised(root: xml.Element, record: Sequence[Triple]) -> bytes:
+    """The document with these statements in place of its own, and all else in it kept."""
+    for element in ELEMENTS:
+        old = list(root.iterdescendants(tag := f"{{{namespaces.DC}}}{element}"))
+        kept = {(xml.text_of(e).strip(), e.get(xml.XML_LANG) or None): e for e in reversed(old)}
+        wanted = [(each.value, each.language) for each in record if element_of(each) == element]
+        if wanted == [(xml.text_of(e).strip(), e.get(xml.XML_LANG) or None) for e in old]:
+            continue
+        parent = next(old[0].iterancestors()) if old else root
+        place = parent.index(old[0]) if old else len(parent)
+        for each in old:
+            next(each.iterancestors()).remove(each)
+        for value, language in reversed(wanted):
+            if (node := kept.get((value, language))) is None:
+                node = root.makeelement(tag, {xml.XML_LANG: language} if language else {})
+                node.text, node.tail = value, "\n"
+            parent.insert(place, node)
+    return xml.serialize(root)
+
+
 def first_version(record: Sequence[Triple], created: int) -> DatastreamVersion:
     content = render(record).encode()
     return DatastreamVersion(

@@ -54,7 +54,7 @@ class Overview:
     def files(
         self, db: Reader, who: Identity, pid: str, after: str, limit: int
     ) -> list[Datastream]:
-        """By id, without the object's bookkeeping. Withdrawn ones are for those who may write."""
+        """By id, without the object's bookkeeping. Withdrawn ones are listed to writers only."""
         obj = lookup.find(db, who, pid)
         self.guard.require(db, who, "listDatastreams", obj)
         query = lookup.VERSIONS.where(

@@ -15,6 +15,7 @@ from repo.objects import lookup
 from repo.objects.datastreams import Datastreams
 from repo.objects.model import INLINE, DatastreamChange, check_prose
 from repo.policy.guard import Guard
+from schemas import xml
 
 
 class Stated(NamedTuple):
@@ -49,15 +50,16 @@ class Statements:
         """Return whether that changed anything. With a `revision`, it must be the current one."""
         pid, before = identifiers.parse_pid(pid), self.read(who, pid, dsid)
         wanted = list(dict.fromkeys(wanted))
-        if [e for e in wanted if e not in before.fixed] == [
-            e for e in before.triples if e not in before.fixed
-        ]:
+        if _gist(wanted, before.fixed) == _gist(before.triples, before.fixed):
             return False
         what = "description" if dsid == identifiers.DC else "relations"
         stale = StaleRevision(f"someone else has changed the {what} of {pid} meanwhile")
         if revision not in (None, before.revision):
             raise stale
         change = _change(pid, dsid, wanted, is_new=not before.revision)
+        if dsid == identifiers.DC and (document := self._managed_record(who, pid)):
+            record = [*wanted, *(e for e in before.fixed if e not in wanted)]
+            change = DatastreamChange([dublin_core.revised(xml.parse(document), record)])
         try:
             self.datastreams.add(
                 who, pid, dsid, INLINE, replace(change, unmodified_since=before.revision)
@@ -65,6 +67,20 @@ class Statements:
         except Conflict as error:
             raise stale from error
         return True
+
+    @reads
+    def _managed_record(self, db: Reader, who: Identity, pid: str) -> bytes | None:
+        """Unlike an inline one, it may hold more than its statements."""
+        obj = lookup.find(db, who, pid)
+        stream = lookup.datastream(db, obj.id, identifiers.DC)
+        if stream is None or stream.control_group == INLINE:
+            return None
+        return self.datastreams.reading.document(db, obj, identifiers.DC)
+
+
+def _gist(stated: Sequence[Triple], fixed: Sequence[Triple]) -> list[Triple]:
+    """Order counts only among those with one predicate."""
+    return sorted((e for e in dict.fromkeys(stated) if e not in fixed), key=lambda e: e.predicate)
 
 
 def _change(pid: str, dsid: str, wanted: Sequence[Triple], *, is_new: bool) -> DatastreamChange:

@@ -1,3 +1,5 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
 
 from gridstore import timestamps
@@ -38,6 +40,12 @@ def test_pauses_double_and_hold_up_only_the_guesser(site, wait):
     wait(900)
     assert [attempt(site, e) for e in (PASSWORD, "wrong", PASSWORD)] == ["yes", "no", "yes"]
     assert site.findings() == []
+
+
+def test_guesses_that_come_at_once_get_no_more_answers(lite, wait):
+    with ThreadPoolExecutor(16) as pool:
+        answers = list(pool.map(lambda number: attempt(lite, f"guess {number}"), range(16)))
+    assert sorted(answers) == ["5 seconds"] * 11 + ["no"] * 5
 
 
 def test_an_unknown_name_is_treated_like_a_known_one_and_counts_are_forgotten(lite, wait):

@@ -64,6 +64,11 @@ def test_from_a_dropped_folder_to_a_published_object(ada, admin, tmp_path):
     assert read(admin, f"{BOX}/scan ?.bin") == (source / "scan ?.bin").read_bytes()
 
     ada.follow("Description")
+    ada.press("Add: title")
+    page.keyboard.type("A second title")
+    ada.follow("Earlier versions of the description")
+    page.go_back()
+    expect(page.get_by_role("textbox", name="Creator", exact=True)).to_be_empty()
     page.get_by_role("textbox", name="Title", exact=True).fill("Notes on the care of collections")
     page.get_by_role("textbox", name="Creator", exact=True).fill("Paper workshop")
     ada.press("Add: creator")
@@ -128,7 +133,7 @@ def test_arranging_and_versions(ada, admin, tmp_path):
     ada.follow("Rename list.txt")
     page.get_by_label("New name").fill("Liste.txt")
     ada.examine("rename")
-    ada.press("Rename")
+    page.get_by_role("button", name="Rename").dblclick()
     page.get_by_label("Select Liste.txt").check()
     ada.examine("selection")
     ada.press("Move or copy")
@@ -156,7 +161,7 @@ def test_arranging_and_versions(ada, admin, tmp_path):
 
 def test_a_failed_upload_says_why_and_is_retried(ada, admin, tmp_path):
     (folder := tmp_path / "tide").mkdir()
-    for name in ("a.txt", "b.txt", "_version_"):
+    for name in ("a.txt", "b.txt", "_version_", "\u00e9", "e\u0301"):
         (folder / name).write_text(name)
     admin.mkdir("/fonds/home/admin/inbox")
     admin.grant("/fonds/home/admin/inbox", "ada", "write")
@@ -166,11 +171,15 @@ def test_a_failed_upload_says_why_and_is_retried(ada, admin, tmp_path):
     expect(page.get_by_role("progressbar")).to_be_visible()
     ada.sees("tide/a.txt: the connection was lost")
     page.unroute("**/batches")
+    ada.page = ada.context.new_page()
+    ada.sign_in("ada")
+    ada.page = page
     ada.press("Retry")
-    ada.sees("Stored 2 new files. 1 file could not be stored.")
+    ada.sees("Stored 3 new files. 2 files could not be stored.")
+    ada.sees("another file has the same name")
     ada.sees("is the read-only view of versions")
     ada.examine("upload-failed")
-    assert names(admin, "/fonds/home/admin/inbox/tide") == ["a.txt", "b.txt"]
+    assert [each.revision for each in admin.ls("/fonds/home/admin/inbox/tide")] == [1, 1, 1]
 
 
 def test_packages_and_tokens(ada, admin):
@@ -189,6 +198,8 @@ def test_packages_and_tokens(ada, admin):
     ada.press("Make a token")
     token = page.locator("#token").inner_text()
     ada.examine("account")
+    page.reload()
+    expect(page.get_by_role("rowheader", name="Laptop")).to_have_count(1)
     with connect(ada.url, token=token) as client:
         assert client.info("/fonds/home/ada").level == "own"
     ada.press("Sign out")

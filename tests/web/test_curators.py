@@ -1,4 +1,7 @@
+import base64
+
 import pytest
+from lxml import etree
 
 from fonds import Avu
 from tests.support.sites import ADMIN, PASSWORD, credentials, names, read
@@ -167,7 +170,7 @@ def test_sharing_shows_plainly_who_can_read_what(box, ada):
     assert "Ask ada" in Visitor(box, "ben").open(f"/sharing?target={BOX}").text
     box.ada.grant(f"{BOX}/b.txt", "anonymous", "read")
     page = page.submit("publish", inside=False)
-    assert page.all("(//tbody)[2]/tr") == ["3 Shared ada, lab a.txt", "1 Public b.txt"]
+    assert page.all("(//tbody)[2]/tr") == ["1 Public b.txt", "3 Shared ada, lab a.txt"]
     assert names(box.anonymous, BOX) == ["b.txt"]
     page = page.submit("revoke", which={"principal": "anonymous"}).submit("inherit", inherits=True)
     box.ada.write(f"{BOX}/sub/later.txt", b"x")
@@ -260,3 +263,69 @@ def test_tokens_and_the_password(box, ada):
     assert "is changed" in page.submit("password", old_password=PASSWORD, **new).message
     assert box.grid.sign_in.with_password("ada", " pw ").name == "ada"
     elsewhere.open("/account", 403)
+
+
+def test_a_managed_record_keeps_what_the_form_cannot_show(box):
+    record = (
+        '<dc xmlns="http://www.openarchives.org/OAI/2.0/oai_dc/" xmlns:t="urn:terms"'
+        ' xmlns:d="http://purl.org/dc/elements/1.1/"><d:date>1905</d:date><d:creator>A</d:creator>'
+        '<t:abstract>Kept</t:abstract><d:creator t:role="aut">B</d:creator>'
+        "<d:title>T</d:title></dc>"
+    )
+    foxml = (
+        '<digitalObject xmlns="info:fedora/fedora-system:def/foxml#" VERSION="1.1" PID="t:1">'
+        '<objectProperties/><datastream ID="DC" CONTROL_GROUP="M">'
+        '<datastreamVersion ID="DC.0" MIMETYPE="text/xml">'
+        f"<binaryContent>{base64.b64encode(record.encode()).decode()}</binaryContent>"
+        "</datastreamVersion></datastream></digitalObject>"
+    )
+    box.fedora("POST", "objects/t:1", 201, data=foxml, content_type="text/xml")
+    form = Visitor(box, "admin").open("/description?target=t:1")
+    assert form.submit("save").message == "Nothing had changed."
+    elements = ["title", "creator", "creator", "subject"]
+    form.submit("save", element=elements, value=["T", "Ä", "B", "S"], language=["", "", "", "en"])
+    stored = etree.fromstring(box.fedora("GET", "objects/t:1/datastreams/DC/content").data)
+    assert [(each.text, *each.attrib.values()) for each in stored] == [
+        *(("Ä",), ("B", "aut"), ("Kept",), ("T",), ("S", "en"), ("t:1",))
+    ]
+
+
+def test_sharing_does_not_overstate_or_take_away(box, ada):
+    box.admin.admin.add_group("lab")
+    box.admin.admin.set_member("lab", "ben", True)
+    box.ada.grant(f"{BOX}/a.txt", "ben", "own")
+    page = ada.open(f"/sharing?target={BOX}")
+    assert "1 item in it can be read by others too" in page.text
+    page.submit("share", 400, principal="ada", level="read")
+    page = page.submit("share", principal="lab", level="read").submit("share", principal="ben")
+    assert [box.ben.info(f"{BOX}/{name}").level for name in ("a.txt", "b.txt")] == ["own", "read"]
+    removed = page.submit("revoke", which={"principal": "ben"})
+    assert removed.message == "Removed ben. They can still read it, as a member of lab."
+
+
+def test_a_colleagues_unseen_files_are_not_deleted_unasked(box, ada):
+    box.ada.grant(f"{BOX}/sub", "ben", "write")
+    box.ben.write(f"{BOX}/sub/his.txt", b"x")
+    assert "files of others that you cannot read" in ada.open(f"/sharing?target={BOX}").text
+    asked = ada.open(f"/browse{BOX}").submit("selected", 409, name=["a.txt", "sub"])
+    assert "holds files of others" in asked.message
+    assert asked.submit("selected", anyway=True).message == "Moved 2 items to the trash."
+    box.ada.remove(BOX, recursive=True)
+    entries = [str(each.id) for each in box.ada.trash()]
+    assert (
+        ada.open("/trash").submit("restore-selected", entries=entries).message
+        == "Restored 3 items."
+    )
+    assert (names(box.ada, BOX), read(box.ben, f"{BOX}/sub/his.txt")) == (
+        ["a.txt", "b.txt", "sub"],
+        b"x",
+    )
+
+
+def test_spaces_around_an_existing_name_are_kept(box, ada):
+    box.ada.write(f"{BOX}/dest / a\u202etxt.exe ", b"x")
+    folder = ada.open(f"/browse{BOX}/dest%20")
+    assert folder.all("//tbody//th") == ["a\ufffdtxt.exe"]
+    assert folder.follow("Rename a\u202etxt.exe").submit("rename").message == "It keeps its name."
+    ada.open(f"/move?from={BOX}&name=a.txt").submit("selected", verb="Move", to=f"{BOX}/dest ")
+    assert names(box.ada, f"{BOX}/dest ") == [" a\u202etxt.exe ", "a.txt"]

@@ -329,21 +329,43 @@ def test_a_file_that_cannot_be_shown_costs_only_the_preview(lite):
     assert page.link("Download the file") == "/objects/fonds:1/files/cut.pdf/content?save=1"
 
 
-def test_a_theme_changes_name_logo_colours_and_templates(make_site, tmp_path):
+def test_a_theme_changes_name_logo_colours_and_templates(make_site, tmp_path, caplog):
     files = {
         "static/theme.css": ":root { --accent: maroon }",
         "static/logo.svg": "<svg/>",
         "templates/readers/home.html": '{% extends "fonds/readers/home.html" %}'
-        "{% block introduction %}<p>Open on Tuesdays</p>{% endblock %}",
-        "templates/sign_in.html": "{% if %}",
+        "{% block introduction %}<p>Café open on Tuesdays</p>{% endblock %}",
+        "templates/sign_in.html": "{{ missing }}",
+        "templates/readers/search.html": "{% if %}",
         "templates/problem.html": "{{ missing }}",
     }
     for name, text in files.items():
         (file := tmp_path / "home/theme" / name).parent.mkdir(parents=True, exist_ok=True)
-        file.write_text(text)
+        file.write_text(text, "cp1252")
     visitor = Visitor(make_site(repository_name="Harbour Archive"))
     page = visitor.open("/")
-    assert page.text.startswith("Harbour Archive Open on Tuesdays")
+    assert page.text.startswith("Harbour Archive Café open on Tuesdays")
     own = page.all("//link[@rel='stylesheet'][last()]/@href | //header//img/@src")
     assert [visitor.download(each).text for each in own] == [*files.values()][:2]
     assert "its log has the details" in visitor.open("/sign-in", 500).text
+    assert "Nothing was found" in visitor.open("/search").text
+    assert "search.html is not used: line 1" in caplog.text
+
+
+def test_a_damaged_file_says_so_at_once(lite):
+    lite.admin.write("/fonds/items/a.txt", b"precious")
+    spoil(replicas(lite.admin, "/fonds/items/a.txt")["local"])
+    visitor = Visitor(lite, "admin")
+    page = visitor.open("/browse/fonds/items/a.txt")
+    assert ("local Damaged" in page.text, "Download the file" in page.text) == (True, False)
+    assert page.follow("Download", 500).all("//h1") == ["This file is damaged"]
+
+
+def test_an_earlier_version_of_a_reference_leads_to_its_own_address(lite):
+    lite.fedora("POST", "objects/t:1", 201)
+    for method, status, name in (("POST", 201, "old"), ("PUT", 200, "new")):
+        place = {"controlGroup": "R", "dsLocation": f"https://archive.example/{name}"}
+        lite.fedora(method, "objects/t:1/datastreams/R", status, **place)
+    visitor = Visitor(lite, "admin")
+    link = visitor.open("/objects/t:1/files/R?version=0").link("Open")
+    assert visitor.web.get(link).location == "https://archive.example/old"

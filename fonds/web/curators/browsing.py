@@ -15,11 +15,15 @@ from fonds.web.readers import file_pages
 from gridstore import paths
 from gridstore.access.model import Identity
 from gridstore.batching import BATCH_SIZE
-from gridstore.errors import AlreadyExists, FondsError, InvalidInput, NotFound
+from gridstore.errors import AlreadyExists, Conflict, FondsError, InvalidInput, NotFound
 from gridstore.tree.model import Outcome
 
 _ENTRIES = 100
 _COLUMNS = ("name", "kind", "size", "media_type", "modified", "public", "sha256", "pid", "path")
+
+
+class _HoldsMore(Conflict):
+    code = "holds-more"
 
 
 def add_pages(console: Console) -> None:
@@ -111,6 +115,10 @@ def _unfinished_package(console: Console, who: Identity, info: Info) -> State | 
 def _remove(console: Console, who: Identity, doomed: Sequence[str]) -> Done:
     """All of them, or none."""
     grid = console.site.grid
+    for each in doomed if not forms.is_ticked("anyway") else ():
+        is_folder = grid.browsing.find(who, each).is_collection
+        if is_folder and not console.site.bulk.mirroring.is_all_readable(who, each):
+            raise _HoldsMore(f"{each} holds files of others that you cannot see, so it was kept")
     gone = grid.catalog.write(
         lambda _tx: [grid.history.remove(who, each, recursive=True) for each in doomed]
     )

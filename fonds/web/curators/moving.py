@@ -22,6 +22,12 @@ _FOLDERS = 200
 def add_pages(console: Console) -> None:
     grid = console.site.grid
 
+    def destination(who: Identity) -> str:
+        """Spaces around it are a slip, unless a folder really has them."""
+        with suppress(NotFound, InvalidInput):
+            return grid.browsing.find(who, request.form.get("to", "")).path
+        return forms.field("to")
+
     @console.page("/rename")
     def renaming(who: Identity) -> Response:
         info = changeable(console, who)
@@ -31,10 +37,12 @@ def add_pages(console: Console) -> None:
     def rename(who: Identity) -> Done:
         source = path_of(changeable(console, who))
         folder, old = paths.split(source)
-        if (name := single_name(forms.field("name"))) != old:
+        typed = request.form.get("name", "")
+        if (name := old if typed == old else single_name(typed.strip())) != old:
             revision = forms.whole_number(forms.field("revision"), "the revision")
             grid.moves.move(who, source, paths.join(folder, name), revision)
-        return Done(f"Renamed {old} to {name}.", nearest_page(console, who, folder))
+        notice = "It keeps its name." if name == old else f"Renamed {old} to {name}."
+        return Done(notice, nearest_page(console, who, folder))
 
     @console.page("/move")
     def moving(who: Identity) -> Response:
@@ -44,7 +52,7 @@ def add_pages(console: Console) -> None:
         if not names:
             raise InvalidInput("nothing is selected: tick some files or folders first")
         source = paths.parse(request.args.get("from", ""))
-        place = request.form.get("open") or forms.field("to") or source
+        place = request.form.get("open") or destination(who) or source
         folders: list[Node] = []
         with suppress(NotFound, InvalidInput):  # what was typed may be a new folder
             folders = grid.browsing.children(who, place, after="", limit=_FOLDERS, with_files=False)
@@ -63,7 +71,7 @@ def add_pages(console: Console) -> None:
     def move(who: Identity) -> Done | AnyResponse:
         if (verb := forms.field("verb")) not in ("Move", "Copy"):
             return moving.show(who)
-        sources, folder = selected(request.args.get("from", "")), paths.parse(forms.field("to"))
+        sources, folder = selected(request.args.get("from", "")), paths.parse(destination(who))
         act = grid.moves.move if verb == "Move" else grid.moves.copy
         pairs = [(each, paths.join(folder, paths.split(each)[1])) for each in sources]
         done = grid.catalog.write(lambda _tx: [act(who, *pair) for pair in pairs])

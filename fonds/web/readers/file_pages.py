@@ -59,6 +59,9 @@ def show(
     console: Console, who: Identity, file: File, info: Info | None, pid: str | None
 ) -> Response:
     version = file.version(forms.number_in_link("version"))
+    preview = previews.of(console.site, file, version, forms.number_in_link("page") or 1)
+    if preview.is_out_of_reach and info and info.path:  # reading it may have found the damage
+        info = console.views.info(who, info.path)
     cards = console.site.repository.overview.cards(who, [pid] if pid else [])
     return console.render(
         "readers/file",
@@ -66,7 +69,7 @@ def show(
         version=version,
         info=info,
         holder=next(iter(cards.values()), None),
-        preview=previews.of(console.site, file, version, forms.number_in_link("page") or 1),
+        preview=preview,
     )
 
 

@@ -1,5 +1,6 @@
 """The search page."""
 
+import logging
 import re
 from collections.abc import Iterator, Sequence
 from itertools import islice
@@ -15,8 +16,10 @@ from fonds.web.addresses import here, is_web_address
 from fonds.web.console import Console
 from gridstore import paths
 from gridstore.access.model import Identity
-from gridstore.errors import InvalidInput
+from gridstore.errors import InvalidInput, Unavailable
 from repo.search.model import FACETS, RELEVANCE
+
+log = logging.getLogger(__name__)
 
 _ORDERS = {
     RELEVANCE: "Best match",
@@ -50,6 +53,11 @@ def add_pages(console: Console) -> None:
         context = {"question": question, "orders": _ORDERS}
         try:
             results = answer(site, who, question)
+        except Unavailable as error:
+            if who.is_admin:
+                raise
+            log.error("a search failed: %s", error)
+            raise Unavailable("the search is down, but the folders can still be browsed") from error
         except InvalidInput as error:
             response = console.render("readers/search", **context, results=None, fault=error)
             response.status_code = 400

@@ -84,3 +84,22 @@ for (const menu of all("details.menu")) {
   });
   document.addEventListener("click", ({ target }) => menu.contains(target) || (menu.open = false));
 }
+
+// A second click would find the work done, and report that as a failure.
+for (const form of all("form[method=post]")) {
+  let sent = -Infinity;
+  form.addEventListener("submit", (event) => {
+    if (event.timeStamp - sent < 1500) event.preventDefault();
+    else sent = event.timeStamp;
+  });
+}
+
+for (const form of all("form.editor")) {
+  let isUnsaved = document.querySelector("main > [role=alert]") !== null;
+  form.addEventListener("input", () => (isUnsaved = true));
+  form.addEventListener("submit", () => (isUnsaved = false));
+  addEventListener("beforeunload", (event) => isUnsaved && event.preventDefault());
+}
+
+// So that reloading does not send the form again.
+if (document.querySelector("[data-once]")) history.replaceState(null, "", location.href);

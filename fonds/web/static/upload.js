@@ -8,7 +8,8 @@ const PAUSES_MS = [1000, 4000];
 const FAILURES_LISTED = 50;
 
 const panel = document.getElementById("upload");
-const { api, folder, proof } = panel.dataset;
+const { api, folder } = panel.dataset;
+let { proof } = panel.dataset;
 const part = (name) => document.getElementById(`upload-${name}`);
 const counted = (number, noun) => `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;
 
@@ -28,9 +29,16 @@ const total = (items) => items.reduce((sum, item) => sum + weight(item), 0);
 const place = (item) => `${folder.replace(/\/$/, "")}/${item.path}`;
 
 function add(items) {
-  waiting = waiting.concat(items);
   tally.items += items.length;
   tally.bytes += total(items);
+  const taken = new Set();
+  for (const item of items) {
+    // The second would become a version of the first.
+    item.clashes ||= taken.has(item.path.normalize());
+    if (!item.clashes) taken.add(item.path.normalize());
+    if (item.clashes) settle(item, { outcome: "failed", error: "another file has the same name: rename one" });
+    else waiting.push(item);
+  }
   isStopped = false;
   while (workers < AT_ONCE && waiting.length) work();
   show();
@@ -146,7 +154,7 @@ function request(method, route, body) {
 }
 
 function fault({ status, response }) {
-  if (status === 401) return new Refusal("your session has ended: reload the page and sign in");
+  if (status === 401) return new Refusal("your session has ended: sign in in another tab, then retry");
   if (status === 413 && !response) return new Refusal("it is larger than the site's proxy accepts");
   const message = response?.message ?? `the server answered ${status}`;
   return [502, 503, 504].includes(status) ? new Error(message) : new Refusal(message);
@@ -209,7 +217,14 @@ part("stop").addEventListener("click", () => {
   for (const call of requests.keys()) call.abort();
 });
 
-part("retry").addEventListener("click", () => {
+// The user may have signed in anew meanwhile.
+async function renewProof() {
+  const page = await (await fetch(location.pathname)).text();
+  proof = page.match(/ data-proof="(\w+)"/)?.[1] ?? proof;
+}
+
+part("retry").addEventListener("click", async () => {
+  await renewProof().catch(() => {});
   const items = failed.splice(0).map(({ item }) => ({ ...item, isSettled: false }));
   tally.items -= items.length;
   tally.bytes -= total(items);
