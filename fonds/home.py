@@ -55,6 +55,15 @@ class Home:
         return self.path / "theme"
 
     @property
+    def rules_folder(self) -> Path:
+        return self.path / "rules"
+
+    @property
+    def commands_folder(self) -> Path:
+        """The programs that rules may run."""
+        return self.path / "commands"
+
+    @property
     def login_file(self) -> Path:
         return self.path / "login.json"
 

@@ -6,13 +6,18 @@ from collections.abc import Iterator
 from itertools import chain
 from typing import Self
 
+import callbacks.sheets.tables
 import callbacks.tables
 import gridstore.dav.tables
+import gridstore.query.tables
+import gridstore.rules.tables
 import gridstore.tables
+import gridstore.tickets.tables
 import oai.federation.tables
 import repo.tables
 from callbacks.coupling import Coupling, CouplingOptions
 from callbacks.packages.model import Names
+from callbacks.sheets.services import Sheets
 from fonds.home import Home
 from fonds.settings import Settings
 from gridstore.access.model import SYSTEM, Identity
@@ -26,8 +31,10 @@ from gridstore.findings import Observation
 from gridstore.grid import Grid, GridOptions
 from gridstore.jobs.worker import Worker
 from gridstore.paths import PathLimits
+from gridstore.query.services import Queries
 from gridstore.replicas.services import ReplicaOptions
 from gridstore.resources.durability import write_private_file
+from gridstore.tickets.services import Tickets
 from oai.federation.services import Federation, FederationOptions
 from repo import namespaces
 from repo.formats.reading import DraftReader
@@ -45,6 +52,10 @@ SCHEMAS = (
     repo.tables.SCHEMA,
     callbacks.tables.SCHEMA,
     oai.federation.tables.SCHEMA,
+    gridstore.rules.tables.SCHEMA,
+    gridstore.query.tables.SCHEMA,
+    gridstore.tickets.tables.SCHEMA,
+    callbacks.sheets.tables.SCHEMA,
 )
 
 FIRST_USER = "admin"
@@ -123,11 +134,15 @@ class Site:
         self.federation = Federation(
             self.catalog, repository.searching, _federation_options(settings)
         )
+        self.queries, self.tickets = Queries(grid, settings.max_query_seconds), Tickets(grid)
+        self.sheets = Sheets(grid, repository, _extraction_limits(settings))
         grid.events.subscribers.append(repository.indexing.on_grid_event)
         grid.replicas.incidents.subscribers.append(incidents.add_to_audit_trails)
         handlers = [*coupling.job_handlers, *repository.job_handlers, *grid.job_handlers]
         chores = [*grid.chores, *self.dav.chores, *self.bulk.chores, *coupling.chores]
         chores += [*repository.chores, *self.federation.chores]
+        handlers += self.sheets.job_handlers
+        chores += self.tickets.chores
         self.worker = Worker(grid.outbox, grid.leases, handlers, chores)
 
     def _prepare(self) -> None:
@@ -269,9 +284,11 @@ def _repository_options(home: Home, settings: Settings) -> RepositoryOptions:
         xml_limit=settings.max_xml_bytes,
         search_depth=settings.max_search_depth,
         previews=Cache(home.previews_folder, settings.preview_cache_bytes),
-        extraction=ExtractionLimits(
-            settings.max_text_characters,
-            settings.max_extraction_seconds,
-            settings.max_extraction_bytes,
-        ),
+        extraction=_extraction_limits(settings),
+    )
+
+
+def _extraction_limits(settings: Settings) -> ExtractionLimits:
+    return ExtractionLimits(
+        settings.max_text_characters, settings.max_extraction_seconds, settings.max_extraction_bytes
     )

@@ -55,6 +55,22 @@ class PermissionDenied(FondsError):
     code = "permission-denied"
 
 
+class Refused(PermissionDenied):
+    """A rule of the site forbids it. The message is the rule's own."""
+
+    code = "refused"
+
+
+class RuleFailed(FondsError):
+    """A rule did not reach its end. `number` is iRODS's code for the cause, and is negative."""
+
+    code = "rule-failed"
+
+    def __init__(self, message: str, number: int = -1) -> None:
+        super().__init__(message)
+        self.number = number
+
+
 class Conflict(FondsError):
     """The present state of the site rules the request out."""
 

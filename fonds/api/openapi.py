@@ -16,11 +16,13 @@ _PLACEHOLDER = re.compile(r"<(?:\w+:)?(\w+)>")
 # Each subject, with the first steps of its routes.
 _SUBJECTS = {
     "Files and collections": "info entries lookups content collections moves copies versions avus",
-    "Access": "grants shares inheritance readability policies",
+    "Access": "grants shares inheritance readability policies tickets",
     "Trash": "trash removals",
     "Bulk transfers": "batches parts unpackings in-place zip",
     "Objects": "object-files datastream statements citation thumbnail bag changes",
     "Search": "search federated-search reindex solr",
+    "Queries and metadata": "query find subject-avus sheets landing-zones",
+    "Rules": "rules rule-runs rule-checks delayed-rules microservices",
     "Mappings and packages": "mappings registrations packages",
     "Storage": "resources rebalance storage-rules replications verifications usage quotas",
     "Accounts": "users groups tokens",

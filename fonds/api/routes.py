@@ -12,8 +12,12 @@ from fonds.api import (
     openapi,
     operations,
     previews,
+    queries,
     repository,
+    rules,
+    sheets,
     storage,
+    tickets,
     transfers,
 )
 from fonds.api.routing import Api, as_json
@@ -40,6 +44,10 @@ def api(site: Site, callers: Callers, *, has_worker: bool) -> Api:
     repository.add_routes(api, site)
     previews.add_routes(api, site)
     operations.add_routes(api, site, has_worker=has_worker)
+    queries.add_routes(api, site)
+    tickets.add_routes(api, site)
+    sheets.add_routes(api, site)
+    rules.add_routes(api, site)
     health.add_routes(api, site)
     federation.add_routes(api, site, has_worker=has_worker)
 

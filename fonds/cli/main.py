@@ -17,9 +17,13 @@ from fonds.cli import (
     operating,
     output,
     packages,
+    queries,
     replicas,
+    rules,
     searching,
+    sheets,
     signing_in,
+    tickets,
     transfers,
 )
 from gridstore.errors import FondsError
@@ -63,6 +67,8 @@ for command in (
     admin.admin,
 ):
     cli.add_command(command)
+for module in (queries, rules, sheets, tickets):
+    module.add_commands(cli)
 
 
 def main() -> None:

@@ -9,7 +9,11 @@ from fonds import messages
 from fonds.client import objects
 from fonds.client.administration import Administration
 from fonds.client.putting import content_route
+from fonds.client.queries import QueryCalls
+from fonds.client.rules import RuleCalls
+from fonds.client.sheets import SheetCalls
 from fonds.client.storage import StorageCalls
+from fonds.client.tickets import TicketCalls
 from fonds.client.transport import Body, Connection
 from fonds.values import (
     AccessLevel,
@@ -41,6 +45,10 @@ class Calls:
         self._own_home = own_home
         self.admin = Administration(connection)
         self.storage = StorageCalls(connection)
+        self.rules = RuleCalls(connection)
+        self.sheets = SheetCalls(connection)
+        self.tickets = TicketCalls(connection)
+        self.queries = QueryCalls(connection)
 
     def __enter__(self) -> Self:
         return self

@@ -36,6 +36,8 @@ class Origin(NamedTuple):
     scheme: str = "http"
     method: str | None = None
     is_soap: bool = False
+    # How many rules have led to this call, each set off by what the one before had done.
+    rule_depth: int = 0
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ USUAL: Statuses = {
     errors.NotFound: 404,
     errors.Conflict: 409,
     errors.TooLarge: 413,
+    errors.RuleFailed: 422,
     errors.TooManyAttempts: 429,
     errors.Unavailable: 503,
     errors.StorageFull: 507,

@@ -1,0 +1,1 @@
+"""Metadata from spreadsheets, by command and in landing zones."""

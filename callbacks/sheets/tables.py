@@ -1,0 +1,10 @@
+"""Its tables."""
+
+from pathlib import Path
+
+from gridstore.catalog.columns import new_metadata
+from gridstore.catalog.schema import Schema
+
+metadata = new_metadata()
+
+SCHEMA = Schema("sheets", metadata, Path(__file__).with_name("migrations"), head="0001")

@@ -1,0 +1,7 @@
+"""Commands for sheets."""
+
+import click
+
+
+def add_commands(cli: click.Group) -> None:
+    pass

@@ -1,0 +1,1 @@
+"""Asking the catalog: GenQuery, find, and AVUs on users and resources."""

@@ -1,0 +1,1 @@
+"""Policy as rules: where they are enforced, what they can call, and the languages they are in."""

@@ -1,0 +1,1 @@
+"""The iRODS rule language, in its present form and its older ones."""

@@ -1,0 +1,1 @@
+"""The microservices that need only the grid, by family."""

@@ -1,0 +1,41 @@
+"""What rules compute with."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import TypeAlias
+
+# Key-value pairs and the rows of a query are dicts of text. Anything else is a microservice's own,
+# such as an open file, and rules only pass it on.
+Value: TypeAlias = "str | int | float | bool | list[Value] | dict[str, str] | Rows | object | None"
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The answer to a query. Each loop over it asks afresh, a page at a time."""
+
+    fetch: Callable[[], Iterator[dict[str, str]]]
+
+    def __iter__(self) -> Iterator[dict[str, str]]:
+        return self.fetch()
+
+
+@dataclass
+class Out:
+    """An argument that a microservice sets. It begins as the variable's value, or None."""
+
+    value: Value = None
+
+
+def text(value: Value) -> str:
+    match value:
+        case None:
+            return ""
+        case bool():
+            return "true" if value else "false"
+        case list():
+            return f"[{','.join(map(text, value))}]"
+        case dict():
+            return "++++".join(f"{name}={each}" for name, each in value.items())
+        case bytes():
+            return value.decode(errors="replace")
+    return str(value)

@@ -1,0 +1,1 @@
+"""Limited access by link."""
