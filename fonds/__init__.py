@@ -49,6 +49,8 @@ from gridstore.errors import (
     NotFound,
     PermissionDenied,
     QuotaExceeded,
+    Refused,
+    RuleFailed,
     SignInRequired,
     StaleRevision,
     StorageFull,
@@ -56,6 +58,10 @@ from gridstore.errors import (
     TooManyAttempts,
     Unavailable,
 )
+from fonds.values.rules import DelayedRule, Rule, RuleResult, RulesInForce
+from gridstore.rules.context import Context
+from gridstore.rules.hooks import microservice, periodic, rule
+from gridstore.rules.values import Out
 from gridstore.resources.stores.model import FileStatus, NewFile, Store
 
 __version__ = "0.1.0"
@@ -63,6 +69,17 @@ __version__ = "0.1.0"
 __all__ = [
     "AlreadyExists",
     "AuditEntry",
+    "Refused",
+    "RuleFailed",
+    "DelayedRule",
+    "Rule",
+    "RuleResult",
+    "RulesInForce",
+    "Context",
+    "microservice",
+    "periodic",
+    "rule",
+    "Out",
     "Avu",
     "Backlog",
     "Change",

@@ -219,3 +219,14 @@ class Replication(Request, frozen=True):
 class Quota(Request, frozen=True):
     subject: str
     size: LargeNumber | None
+
+
+class RuleText(Request, frozen=True):
+    """`source` is the file's name, for messages. One that ends in .re or .irb is a rule base."""
+
+    text: str
+    source: Annotated[str, Meta(max_length=255)] = "the rule"
+
+
+class RuleRun(RuleText, frozen=True):
+    inputs: dict[str, str] = field(default_factory=dict)

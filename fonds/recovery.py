@@ -89,15 +89,16 @@ def back_up(home: Home, folder: Path, *, verifies: bool = False) -> Iterator[Obs
             str(folder := folder.absolute()), home.path, site.grid.storage.forest(), ""
         )
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        own_folders = (home.theme_folder, home.rules_folder, home.commands_folder)
         ours = {backups.CATALOGS, "files", "unfinished", "lost+found"}
-        ours |= {home.settings_file.name, home.theme_folder.name}
+        ours |= {home.settings_file.name, *(each.name for each in own_folders)}
         if others := {each.name for each in folder.iterdir()} - ours:
             raise Conflict(f"{folder} is neither empty nor a backup: it holds {min(others)}")
         if home.settings_file.exists():
             write_private_file(folder / home.settings_file.name, site_settings.read_text(home))
         try:
-            if home.theme_folder.is_dir():
-                copytree(home.theme_folder, folder / home.theme_folder.name, dirs_exist_ok=True)
+            for each in filter(Path.is_dir, own_folders):
+                copytree(each, folder / each.name, dirs_exist_ok=True)
             yield from backups.make(site.grid, FilesystemStore(str(folder)), verifies=verifies)
         except OSError as error:
             raise Unavailable(f"{folder} cannot be written: {error.strerror}") from error

@@ -130,6 +130,10 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     max_text_characters: Count = 2_000_000
     max_extraction_seconds: Amount = 60
     max_extraction_bytes: Count = 1 << 30
+    max_rule_steps: Count = 10_000_000
+    max_rule_seconds: Amount = 600
+    max_rule_size: Count = 16 << 20
+    max_policy_seconds: Amount = 5
     max_picture_pixels: Count = 25_000_000
 
     def __post_init__(self) -> None:

@@ -4,7 +4,15 @@ import logging
 import secrets
 from collections.abc import Iterator
 from itertools import chain
-from typing import Self
+from importlib import import_module
+from typing import Any, Self, cast
+from gridstore.rules.rulebase import RuleBase
+from gridstore.rules.context import Host
+from gridstore import points
+from gridstore.rules.engine import Engine as RuleEngine, RuleOptions
+from gridstore.rules.run import Limits
+from repo.changes import points as fedora_points
+from repo.text import encodings
 
 import callbacks.sheets.tables
 import callbacks.tables
@@ -60,6 +68,8 @@ SCHEMAS = (
 
 FIRST_USER = "admin"
 
+_OPERATIONS = [*points.OF_THE_GRID, *fedora_points.OPERATIONS.values()]
+
 
 class Site:
     def __init__(self, home: Home, settings: Settings, *, is_recovering: bool = False) -> None:
@@ -114,6 +124,7 @@ class Site:
             self.coupling.check(who if repair else None),
             self.repository.stored_foxml.check(mend=repair),
             self.repository.indexing.check(mend=repair),
+            self.rules.check(),
         )
 
     def _assemble(self) -> None:
@@ -136,14 +147,28 @@ class Site:
         )
         self.queries, self.tickets = Queries(grid, settings.max_query_seconds), Tickets(grid)
         self.sheets = Sheets(grid, repository, _extraction_limits(settings))
+        self.rules = RuleEngine(grid, self._rule_options())
         grid.events.subscribers.append(repository.indexing.on_grid_event)
         grid.replicas.incidents.subscribers.append(incidents.add_to_audit_trails)
         handlers = [*coupling.job_handlers, *repository.job_handlers, *grid.job_handlers]
         chores = [*grid.chores, *self.dav.chores, *self.bulk.chores, *coupling.chores]
         chores += [*repository.chores, *self.federation.chores]
-        handlers += self.sheets.job_handlers
-        chores += self.tickets.chores
+        handlers += [*self.sheets.job_handlers, *self.rules.job_handlers]
+        chores += [*self.tickets.chores, *self.rules.chores]
         self.worker = Worker(grid.outbox, grid.leases, handlers, chores)
+
+    def _rule_options(self) -> RuleOptions:
+        settings = self.settings
+        return RuleOptions(
+            folder=self.home.rules_folder,
+            limits=Limits(settings.max_rule_steps, settings.max_rule_seconds, size=settings.max_rule_size),
+            seconds_before=settings.max_policy_seconds,
+            operations=_OPERATIONS,
+            make_registry=lambda more: _microservices().registry(more),
+            make_services=lambda: _microservices().services(self),
+            select=self.queries.rows,
+            decode=encodings.decode,
+        )
 
     def _prepare(self) -> None:
         with self.catalog.read() as db:
@@ -184,6 +209,16 @@ class Site:
         if self.generated_password():
             self.grid.accounts.set_password(SYSTEM, FIRST_USER, chosen)
         self.home.password_file.unlink(missing_ok=True)
+
+
+def check_python_rules(name: str, text: str) -> None:
+    """Load one file as a site would, without a site."""
+    RuleBase({name: text}, _OPERATIONS, lambda _: {}, cast(Host, None))
+
+
+def _microservices() -> Any:
+    """Slow to import, and most commands need none."""
+    return import_module("fonds.microservices")
 
 
 def catalog_url(home: Home, settings: Settings) -> str:

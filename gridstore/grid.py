@@ -55,10 +55,11 @@ class Grid:
         self.catalog = catalog
         self.zone = Zone(options.zone)
         self.events = Events()
+        self.points = self.events.points
         self.storage = Storage(
             catalog, options.home, options.default_resource, options.vault_layout
         )
-        self.accounts = Accounts(catalog, self._make_home)
+        self.accounts = Accounts(catalog, self._make_home, self.points)
         self.sign_in = SignIn(catalog, Throttle(catalog))
         self.audit_log = AuditLog(catalog)
         self.outbox, self.leases = Outbox(catalog), Leases(catalog)
@@ -67,13 +68,13 @@ class Grid:
         self.replicas = Replicas(
             self.storage, self.events, self.outbox, self.journal, options.replicas
         )
-        self.resources = ResourceAdministration(catalog, self.storage, self.journal)
+        self.resources = ResourceAdministration(catalog, self.storage, self.journal, self.points)
         self.health = Health(catalog, self.storage)
         self.safety = Safety(self.health, self.journal, options.replicas.fixity_days)
         self.quotas = Quotas(catalog)
         self.storage.meter_for = self.quotas.meter_for
         self.browsing = Browsing(
-            catalog, self.storage, VersionView(options.limits.reserved_name, options.version_mark)
+            catalog, self.storage, VersionView(options.limits.reserved_name, options.version_mark), self.points
         )
         self.sharing = Sharing(catalog, self.events)
         self.avus = Avus(catalog, self.events)

@@ -8,7 +8,8 @@ from gridstore.fetching import FetchGuard
 from gridstore.grid import Grid
 from gridstore.jobs.worker import REMOTE_LANE, STORAGE_LANE, Chore, Handler
 from repo import jobs
-from repo.changes import log
+from functools import partial
+from repo.changes import log, points
 from repo.changes.broker import Broker
 from repo.changes.feed import Feed
 from repo.formats.bag_writer import BagWriter
@@ -93,10 +94,11 @@ class Repository:
         self.urls = urls = Urls(options.fetching)
         self.broker = Broker(catalog, options.broker_url, f"{options.base_url}/fedora")
         self.guard = guard = Guard(self.broker.note_call)
+        catalog.listeners.append(partial(points.pass_calls, grid.points))
         self.policies = RepositoryPolicies(catalog)
 
         self.reading = reading = DatastreamReading(
-            catalog, grid.storage, urls, guard, options.xml_limit
+            catalog, grid.storage, urls, guard, options.xml_limit, grid.browsing
         )
         self.uploads = Uploads(catalog, stores, guard, int(options.upload_seconds * 1000))
         intake = Intake(stores, self.uploads, urls, options.xml_limit, options.default_checksum)

@@ -63,9 +63,12 @@ def add_routes(api: Api, site: Site) -> None:
 
     @api.route("DELETE", "/jobs/<job>")
     def cancel_job(who: Identity, job: LargeNumber) -> None:
-        """Cancel a registration, or give up the failed jobs of a subject"""
-        if not (registrations.cancel(who, job) or site.grid.outbox.cancel(who, job)):
-            raise NotFound(f"there is no registration or failed job {job}")
+        """Cancel a registration or a delayed rule, or give up the failed jobs of a subject"""
+        if site.rules.delays.cancel(who, job) or registrations.cancel(who, job):
+            return
+        if not site.grid.outbox.cancel(who, job):
+            raise NotFound(f"there is no registration, delayed rule or failed job {job}")
+        site.rules.occasions.forget([job])
 
 
 def add_package_routes(api: Api, site: Site) -> None:

@@ -44,6 +44,7 @@ def add_routes(api: Api, site: Site, *, has_worker: bool) -> None:
         if resume:
             grid.replicas.upkeep.watch()
             grid.outbox.resume()
+            site.rules.queue_due()
         deadline = time.monotonic() + seconds
         if not has_worker:
             site.worker.do_chores()

@@ -10,6 +10,7 @@ from fonds.cli import context, output
 from fonds.cli.context import with_client
 from fonds.client.client import Client
 from fonds.values import Backlog, CheckStep, Finding
+from fonds.values.rules import DelayedRule
 from gridstore.errors import FondsError, PermissionDenied
 from gridstore.findings import MENDED
 
@@ -75,7 +76,7 @@ def check(client: Client, quick: bool, repair: bool, as_json: bool) -> None:
 @output.json_option
 @click.pass_context
 def jobs(invocation: click.Context, as_json: bool) -> None:
-    """Show the background work, and the jobs that failed."""
+    """Show the background work, delayed rules, and the jobs that failed."""
     if invocation.invoked_subcommand is None:
         _show_jobs(as_json=as_json)
 
@@ -91,7 +92,7 @@ def retry(client: Client) -> None:
 @click.argument("job", type=click.IntRange(0))
 @with_client
 def cancel(client: Client, job: int) -> None:
-    """Cancel a registration, or give up a job that failed.
+    """Cancel a registration or a delayed rule, or give up a job that failed.
 
     JOB is the number that `fonds jobs` shows. `fonds check` reports what is left undone.
     """
@@ -101,12 +102,13 @@ def cancel(client: Client, job: int) -> None:
 @with_client
 def _show_jobs(client: Client, as_json: bool) -> None:
     backlog, running = client.backlog(), client.registrations()
+    delayed = list(client.rules.delayed())
     try:
         failed = client.admin.failed_jobs()
     except PermissionDenied:
         failed = []
     if as_json:
-        output.print_json({**vars(backlog), "registrations": running, "failed": failed})
+        output.print_json({**vars(backlog), "registrations": running, "delayed": delayed, "failed": failed})
         return
     output.say(
         f"{backlog.waiting:,} waiting, {backlog.retrying:,} retrying, {backlog.parked:,} parked"
@@ -114,11 +116,17 @@ def _show_jobs(client: Client, as_json: bool) -> None:
     output.print_rows(
         running, False, lambda r: ("register", r.id, r.user, f"{r.done:,} done", r.path)
     )
+    output.print_rows(delayed, False, _delayed)
     output.print_rows(
         failed,
         False,
         lambda j: (j.kind, j.subject_id, "parked" if j.parked else "retrying", j.error),
     )
+
+
+def _delayed(rule: DelayedRule) -> tuple[object, ...]:
+    when = output.when(rule.due) + (f", every {rule.every_seconds:,} s" if rule.every_seconds else "")
+    return "delayed", rule.id, rule.user, when, rule.name, rule.error and f"last: {rule.error}" or ""
 
 
 def _compare(client: Client, *, quick: bool, repair: bool) -> tuple[list[Finding], Counter[str]]:

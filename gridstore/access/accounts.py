@@ -7,6 +7,8 @@ from dataclasses import dataclass
 
 from sqlalchemy import bindparam, func, select
 
+from gridstore import points
+from gridstore.points import Points
 from gridstore import audit
 from gridstore.access import passwords
 from gridstore.access.model import SIGNED_IN_GROUP_ID, SYSTEM_ID, Group, Identity, User
@@ -77,6 +79,7 @@ def principal_row(
 class Accounts:
     catalog: Catalog
     make_home: Callable[[Transaction, int, str], None]
+    points: Points
 
     def add_user(
         self, who: Identity, name: str, password: str | None, *, is_admin: bool = False
@@ -85,6 +88,8 @@ class Accounts:
         hashed = None if password is None else passwords.hash_password(password)
 
         def add(tx: Transaction) -> None:
+            kind = "rodsadmin" if is_admin else "rodsuser"
+            self.points.around(who, points.ADD_USER, {"otherUserName": name, "otherUserType": kind})
             row = principal_row(tx.new_id(), name, admin=is_admin, hashed=hashed)
             user_id = _insert(tx, name, row)
             self.make_home(tx, user_id, name)
@@ -100,6 +105,7 @@ class Accounts:
 
         def change(tx: Transaction) -> None:
             user = _account(tx, name, is_group=False)
+            self.points.around(who, points.CHANGE_USER, {"otherUserName": name, "option": "password"})
             tx.execute(principals.update().where(principals.c.id == user.id), password_hash=hashed)
             tx.delete(tokens.c.user_id, [user.id])
             audit.record(tx, who, "set-password", [(user.id, name)])
@@ -111,6 +117,8 @@ class Accounts:
         """Users are disabled, never deleted: their files and their history still name them."""
         who.require_admin("disable or enable users")
         user = _account(tx, name, is_group=False)
+        option = "disable" if disabled else "enable"
+        self.points.around(who, points.CHANGE_USER, {"otherUserName": name, "option": option})
         tx.execute(principals.update().where(principals.c.id == user.id), is_disabled=disabled)
         if not tx.scalar(_ACTIVE_ADMINS):
             raise Conflict(f"{name} is the last administrator")
@@ -119,6 +127,7 @@ class Accounts:
     @writes
     def add_group(self, tx: Transaction, who: Identity, name: str) -> None:
         who.require_admin("add groups")
+        self.points.around(who, points.ADD_USER, {"otherUserName": name, "otherUserType": "rodsgroup"})
         group_id = _insert(tx, name, principal_row(tx.new_id(), name, group=True))
         audit.record(tx, who, "add-group", [(group_id, name)])
 
@@ -129,6 +138,8 @@ class Accounts:
         who.require_admin("change groups")
         group_id = _account(tx, group, is_group=True).id
         pair = {"group_id": group_id, "user_id": _account(tx, user, is_group=False).id}
+        facts = {"groupName": group, "otherUserName": user, "option": "add" if is_member else "remove"}
+        self.points.around(who, points.CHANGE_GROUP, facts)
         tx.execute(memberships.delete().filter_by(**pair))
         if is_member:
             tx.insert(memberships, [pair])

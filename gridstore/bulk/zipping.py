@@ -60,6 +60,7 @@ class Zips:
 
     def _members(self, who: Identity, nodes: Sequence[Node], folder: str) -> Iterator[Member]:
         files = {node.content_id: node.path for node in nodes if not node.is_collection}
+        self.browsing.pass_reading(who, [node for node in nodes if not node.is_collection])
         contents = self.storage.contents(files)
         for node in nodes:
             # On Windows a backslash would separate, and could lead out of the folder.

@@ -17,7 +17,7 @@ from gridstore.batching import BATCH_SIZE
 from gridstore.catalog import marks
 from gridstore.catalog.backends import explain_failure, open_backend
 from gridstore.catalog.schema import Schema
-from gridstore.catalog.transaction import Reader, Row, Sequences, Transaction
+from gridstore.catalog.transaction import Listener, Reader, Row, Sequences, Transaction
 from gridstore.errors import Unavailable
 
 P = ParamSpec("P")
@@ -45,6 +45,7 @@ class Catalog:
         self.schemas = schemas
         self.tables = [table for schema in schemas for table in schema.tables]
         self.before_commit: list[Callable[[Connection], None]] = []
+        self.listeners: list[Listener] = []
         self._current = _Current()
         self._memo: dict[object, Any] = {}
         self._waiting: deque[_Unit] = deque()
@@ -139,7 +140,7 @@ class Catalog:
                 group += [self._waiting.popleft() for _ in range(len(self._waiting))]
                 sequences = Sequences(connection)
                 for unit in group:
-                    self._run(unit, Transaction(connection, sequences))
+                    self._run(unit, Transaction(connection, sequences, self.listeners))
                 sequences.save()
                 for hook in self.before_commit:
                     hook(connection)

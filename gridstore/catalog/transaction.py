@@ -107,8 +107,9 @@ class Sequences:
 class Transaction(Reader):
     """One unit of work: all of it is committed, or none."""
 
-    def __init__(self, connection: Connection, sequences: Sequences) -> None:
+    def __init__(self, connection: Connection, sequences: Sequences, listeners: Sequence["Listener"] = ()) -> None:
         super().__init__(connection, {})
+        self._listeners = listeners
         self._sequences = sequences
         self._now: int | None = None
 
@@ -118,6 +119,11 @@ class Transaction(Reader):
         if self._now is None:
             self._now = self._sequences.tick()
         return self._now
+
+    def tell(self, news: object) -> None:
+        """For code that has the transaction and no service. A listener that raises undoes it."""
+        for listener in self._listeners:
+            listener(self, news)
 
     def new_id(self) -> int:
         return self._sequences.take_ids(1)[0]
@@ -156,6 +162,9 @@ class Transaction(Reader):
     def delete(self, column: Any, keys: Collection[object]) -> None:
         """Delete the rows of the column's table in which it holds one of the keys."""
         self.execute_for(_deletion(column), keys)
+
+
+Listener = Callable[[Transaction, object], None]
 
 
 @cache

@@ -13,13 +13,8 @@ from gridstore.jobs.outbox import Job, Outbox
 log = logging.getLogger(__name__)
 
 # A server has a thread for each, so that a slow host, disk or tape holds up no other work.
-MAIN_LANE, REMOTE_LANE, JOURNAL_LANE, STORAGE_LANE, FIXITY_LANE = LANES = (
-    "main",
-    "remote",
-    "journal",
-    "storage",
-    "fixity",
-)
+LANES = ("main", "remote", "journal", "storage", "fixity", "rules", "delay")
+MAIN_LANE, REMOTE_LANE, JOURNAL_LANE, STORAGE_LANE, FIXITY_LANE, RULES_LANE, DELAY_LANE = LANES
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 
 from sqlalchemy import Update, select
 
+from gridstore import points
+from gridstore.points import Points
 from gridstore import audit
 from gridstore.access.model import Identity
 from gridstore.catalog.database import Catalog, writes
@@ -49,12 +51,15 @@ class ResourceAdministration:
     catalog: Catalog
     storage: Storage
     journal: writing.Journal
+    points: Points
 
     def add(self, who: Identity, name: str, kind: str, given: Definition) -> None:
         who.require_admin("add a resource")
         kind, resource_id = options.parse_kind(kind), self.catalog.write(Transaction.new_id)
         blank = Resource(resource_id, options.check_name(name), kind, "", {}, UP, "", False)
         self._require_free(name)
+        facts = {"rescName": name, "rescType": kind}
+        self.points.before(who, points.ADD_RESOURCE, [facts])
         new, token, vault = self._defined(blank, given), "", None
         if kind not in COORDINATING:
             vault = self._prepared(new, token := new_token())
@@ -63,6 +68,7 @@ class ResourceAdministration:
             self._require_free(name)
             stored = json.dumps(new.options)
             tx.insert(resources, [resource_row(new.id, name, kind, new.location, token, stored)])
+            self.points.after(who, points.ADD_RESOURCE, [facts])
             self._note(tx, who, "add-resource", new, f"{kind} {new.location}")
 
         try:
@@ -84,6 +90,8 @@ class ResourceAdministration:
         """With `is_blank`, an empty disk has replaced a lost one, and is to be filled."""
         who.require_admin("change a resource")
         old = self.storage.forest().named(name)
+        facts = {"rescName": name, "option": status or "definition"}
+        self.points.before(who, points.CHANGE_RESOURCE, [facts])
         new = self._defined(old, given) if given.location or given.options else old
         if is_blank and not old.own_vault:
             raise InvalidInput(f"{name} holds no files itself")
@@ -104,6 +112,7 @@ class ResourceAdministration:
             if is_blank:
                 writing.forget_copy(tx, old.id)
                 upkeep.write_off(tx, old.id)
+            self.points.after(who, points.CHANGE_RESOURCE, [facts])
             shown = concealing.options(given.options or {})
             said = [status, given.location, *map("=".join, shown.items())]
             self._note(
@@ -131,6 +140,7 @@ class ResourceAdministration:
             raise InvalidInput(f"a tree of resources has at most {_DEEPEST} levels")
         if above.kind == PASSTHRU and above.children:
             raise Conflict(f"{parent} is a passthru, which has one child")
+        self.points.around(who, points.CHANGE_RESOURCE, {"rescName": child, "option": "link"})
         tx.execute(_change(below), parent_id=above.id, role=_role(above, below, role))
         self._note(tx, who, "link-resource", below, f"to {parent}")
 
@@ -140,6 +150,7 @@ class ResourceAdministration:
         below = self.storage.forest().named(child)
         if below.parent is None or below.parent.name != parent:
             raise Conflict(f"{child} is no child of {parent}")
+        self.points.around(who, points.CHANGE_RESOURCE, {"rescName": child, "option": "unlink"})
         tx.execute(_change(below), parent_id=None, role="")
         self._note(tx, who, "unlink-resource", below, f"from {parent}")
 
@@ -157,6 +168,7 @@ class ResourceAdministration:
         def forget(tx: Transaction) -> tuple[Resource, list[str]]:
             found = self.storage.forest().named(name)
             self._require_unused(tx, found)
+            self.points.around(who, points.REMOVE_RESOURCE, {"rescName": name})
             its_own = doomed_files.c.resource_id == found.id
             doomed = tx.rows(select(doomed_files.c.path).where(its_own, ~doomed_files.c.is_kept))
             tx.execute(doomed_files.delete().where(its_own))

@@ -4,6 +4,12 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from itertools import product
+from collections.abc import Sequence
+from gridstore.errors import Refused, RuleFailed
+from gridstore.tree.model import Node
+from gridstore import points
+from gridstore.points import Points
 from gridstore import audit, timestamps
 from gridstore.access.model import Identity, Level
 from gridstore.batching import batched
@@ -24,6 +30,7 @@ _FILES_AT_ONCE = 500
 
 # Given the contents of some files, it returns those that it changed, and those that failed.
 _Action = Callable[[Mapping[int, Holding]], tuple[Collection[int], Failures]]
+_PASSED = {"to": points.REPLICATE, "from": points.TRIM}
 
 
 class Done(NamedTuple):
@@ -40,11 +47,12 @@ class Requests:
     catalog: Catalog
     storage: Storage
     copying: Copying
+    points: Points
 
     def replicate(self, who: Identity, path: str, to: str) -> Iterator[Done]:
         target = self._target(who, to)
         files = files_within(self.catalog, who, path, Level.OWN)
-        return self._each(who, files, "replicate", f"to {to}", lambda some: self._add(some, target))
+        return self._each(who, files, "replicate", {"to": to}, lambda some: self._add(some, target))
 
     def trim(self, who: Identity, path: str, source: str) -> Iterator[Done]:
         leaving = self._ids_of(who, source)
@@ -54,7 +62,7 @@ class Requests:
             return there, refused | self.copying.drop(dict.fromkeys(there, leaving))
 
         files = files_within(self.catalog, who, path, Level.OWN)
-        return self._each(who, files, "trim", f"from {source}", drop)
+        return self._each(who, files, "trim", {"from": source}, drop)
 
     def move(self, who: Identity, path: str, source: str, to: str) -> Iterator[Done]:
         leaving, target = self._ids_of(who, source), self._target(who, to)
@@ -68,16 +76,19 @@ class Requests:
             return there, failures | self.copying.drop(arrived, began)
 
         files = files_within(self.catalog, who, path, Level.OWN)
-        return self._each(who, files, "move-replica", f"from {source} to {to}", add_and_drop)
+        return self._each(who, files, "move-replica", {"from": source, "to": to}, add_and_drop)
 
     def _each(
-        self, who: Identity, file_ids: list[int], name: str, detail: str, action: _Action
+        self, who: Identity, file_ids: list[int], name: str, ends: Mapping[str, str], action: _Action
     ) -> Iterator[Done]:
+        detail = " ".join(f"{end} {resource}" for end, resource in ends.items())
         for some in batched(file_ids, _FILES_AT_ONCE):
             with self.catalog.read() as db:
                 nodes = lookup.by_ids(db, some).values()
                 owned = [node.id for node in nodes if permissions.allows(db, who, node, Level.OWN)]
                 owned = [node.id for node in nodes] if who.is_admin else owned
+                refused = self._refused(who, [node for node in nodes if node.id in owned], ends)
+                owned = [each for each in owned if each not in refused]
                 histories = lookup.versions_of(db, owned)
                 found = holdings.load(db, {v.content_id for e in histories.values() for v in e})
             changed, failures = action(found)
@@ -85,16 +96,34 @@ class Requests:
             for node in nodes:
                 ids = {version.content_id for version in histories[node.id]}
                 error = next((failures[each] for each in ids if each in failures), None)
-                error = error if ids else who.refusal("change its replicas, not owning it")
+                error = error if ids else refused.get(node.id) or who.refusal("change its replicas, not owning it")
                 is_changed = not (ids - failures.keys()).isdisjoint(changed)
                 results[node.id] = Done(node.path, node.size, is_changed, error)
-            subjects = [(k, done.path) for k, done in results.items() if done.is_changed]
-            self._log(who, name, subjects, detail)
+            self._log(who, name, [e for e in nodes if results[e.id].is_changed], ends, detail)
             yield from results.values()
 
-    def _log(self, who: Identity, name: str, subjects: list[tuple[int, str]], detail: str) -> None:
-        if subjects:
-            self.catalog.write(lambda tx: audit.record(tx, who, name, subjects, detail))
+    def _refused(
+        self, who: Identity, files: Sequence[Node], ends: Mapping[str, str]
+    ) -> dict[int, FondsError]:
+        found: dict[int, FondsError] = {}
+        for file, (end, resource) in product(files, ends.items()):
+            try:
+                self.points.before(who, _PASSED[end], [points.of_node(file, rescName=resource)])
+            except (Refused, RuleFailed) as error:
+                found[file.id] = error
+        return found
+
+    def _log(
+        self, who: Identity, name: str, files: Sequence[Node], ends: Mapping[str, str], detail: str
+    ) -> None:
+        def record(tx: Transaction) -> None:
+            audit.record(tx, who, name, [(each.id, each.path) for each in files], detail)
+            for end, resource in ends.items():
+                cases = (points.of_node(each, rescName=resource) for each in files)
+                self.points.after(who, _PASSED[end], cases)
+
+        if files:
+            self.catalog.write(record)
 
     def _add(
         self, some: Mapping[int, Holding], target: Resource

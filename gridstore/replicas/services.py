@@ -51,7 +51,7 @@ class Replicas:
         self.incidents = incidents = Incidents(catalog, storage)
         self.copying = copying = Copying(catalog, storage, incidents)
         self.upkeep = upkeep = Upkeep(catalog, storage, copying, outbox)
-        self.requests = Requests(catalog, storage, copying)
+        self.requests = Requests(catalog, storage, copying, events.points)
         self.disposal = Disposal(catalog, storage, journal)
         self.inspection = VaultInspection(catalog, storage, options.sweep_after_seconds)
         dates = CheckDates(catalog, storage, events, options.shows_check_dates)

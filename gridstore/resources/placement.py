@@ -1,6 +1,6 @@
 """What the collections ask of storage: which resource, and how many copies."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -21,6 +21,9 @@ _RULES = Prepared(
     )
 )
 
+# The site's policy: for a path, a resource's name or "", and whether it overrides storage rules.
+Chooser = Callable[[str], tuple[str, bool]]
+
 
 class Rule(NamedTuple):
     path: str
@@ -35,11 +38,13 @@ class Placement:
     # A longer path before any that it lies in.
     rules: Sequence[Rule]
     turns: Mapping[int, int]
+    choose: Chooser | None = None
 
     def root_for(self, path: str) -> Resource:
         """A resource that has a parent takes its files through the root of its tree."""
-        chosen = self.default
-        for rule in self.rules:
+        name, is_forced = self.choose(path) if self.choose else ("", False)
+        chosen = self.forest.named(name) if name else self.default
+        for rule in () if is_forced else self.rules:
             if rule.resource_id and paths.is_within(path, rule.path):
                 chosen = self.forest.by_id[rule.resource_id]
                 break

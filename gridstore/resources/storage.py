@@ -3,7 +3,7 @@
 import secrets
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import BinaryIO
 
@@ -65,6 +65,7 @@ class Storage:
         self.on_damage: Callable[[Copy, str], None] = lambda _copy, _fault: None
         self.recalling: Callable[[Resource, int], Source] = lambda archive, _id: archive.vault
         self.meter_for: Callable[[Reader, Identity], Meter | None] = lambda _db, _who: None
+        self.chooser_for: Callable[[Identity], placement.Chooser | None] = lambda _who: None
         if not self.forest().leaves:
             self._add_first(default_resource)
         try:
@@ -103,7 +104,8 @@ class Storage:
     @reads
     def staging(self, db: Reader, who: Identity = SYSTEM) -> Staging:
         """What is staged counts against the quotas of `who`."""
-        return Staging(self.catalog, self.placement(), self.meter_for(db, who))
+        placed = replace(self.placement(), choose=self.chooser_for(who))
+        return Staging(self.catalog, placed, self.meter_for(db, who))
 
     @reads
     def contents(

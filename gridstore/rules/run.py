@@ -42,6 +42,8 @@ class Run:
     delay: Callable[["Run", str, str], None]
     # A rule that runs before an operation may look and refuse, but do nothing lasting or slow.
     is_before: bool = False
+    # Whether it is one of the site's own rules, and not a user's script.
+    is_installed: bool = False
     # What acSetRescSchemeForCreate has chosen: resources by preference, and whether that
     # overrides the collection's storage rule.
     resources: list[str] = field(default_factory=list)

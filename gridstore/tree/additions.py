@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 from sqlalchemy import bindparam
 
+from gridstore import points
 from gridstore import audit, paths
 from gridstore.access import acls
-from gridstore.access.model import Identity, Level
+from gridstore.access.model import ANONYMOUS, Identity, Level
 from gridstore.catalog.transaction import Transaction, Values
-from gridstore.errors import AlreadyExists, FondsError
+from gridstore.errors import AlreadyExists, FondsError, Refused, RuleFailed
 from gridstore.tables import nodes, versions
 from gridstore.tree import lookup, permissions
 from gridstore.tree.events import Change, Events
@@ -47,8 +48,10 @@ def node_row(node: Node) -> Values:
 
 class Additions:
     def __init__(
-        self, tx: Transaction, who: Identity, events: Events, *, public: bool = False
+        self, tx: Transaction, who: Identity, events: Events, *, public: bool = False, operation: points.Operation = points.PUT, is_vetted: bool = False
     ) -> None:
+        """With `is_vetted`, the caller has put each file to the rules already."""
+        self._operation, self._is_vetted = operation, is_vetted
         self._tx = tx
         self._who = who
         self._events = events
@@ -76,7 +79,10 @@ class Additions:
             elif key in in_the_way:
                 found[key] = AlreadyExists(f"{spelling[key]} is a file, not a collection")
             else:
-                found[key] = self.collection(parent, paths.split(spelling[key])[1])
+                try:
+                    found[key] = self.collection(parent, paths.split(spelling[key])[1])
+                except (Refused, RuleFailed) as error:
+                    found[key] = error
         return found
 
     def writable_collection(self, path: str) -> Node:
@@ -88,9 +94,12 @@ class Additions:
         return found
 
     def collection(self, parent: Node, name: str) -> Node:
+        path = paths.join(parent.path, name)
+        self._events.points.before(self._who, points.MKDIR, [{"objPath": path, "collName": path}])
         return self._add(parent, name, None)
 
     def file(self, parent: Node, name: str, content: Content) -> Node:
+        self._vet(paths.join(parent.path, name), content, is_new=True)
         return self._add(parent, name, content)
 
     def twin(self, file: Node) -> Node:
@@ -101,6 +110,7 @@ class Additions:
         return node
 
     def version(self, node: Node, content: Content) -> Node:
+        self._vet(node.path, content, is_new=False)
         node = node._replace(
             version=node.version + 1,
             revision=node.revision + 1,
@@ -116,7 +126,7 @@ class Additions:
     def save(self, detail: str = "") -> None:
         tx, who = self._tx, self._who
         created, overwritten = list(self._created.values()), self._overwritten
-        self._created, self._overwritten = {}, []
+        new, self._created, self._overwritten = self._created, {}, []
         files = [node for node in created if not node.is_collection]
         folders = [node for node in created if node.is_collection]
         tx.insert(nodes, [node_row(node) for node in created])
@@ -137,9 +147,21 @@ class Additions:
             audit.record(tx, who, action, [(node.id, node.path) for node in changed], detail)
         self._events.announce(tx, who, Change.CREATED, created)
         self._events.announce(tx, who, Change.OVERWRITTEN, overwritten)
+        self._events.points.after(who, points.MKDIR, map(points.of_node, folders))
+        cases = (points.of_node(e, isNew=int(e.id in new)) for e in (*files, *overwritten))
+        self._events.points.after(who, self._operation, cases)
+
+    def _vet(self, path: str, content: Content, *, is_new: bool) -> None:
+        if not self._is_vetted:
+            facts = points.of_file(path, *content[1:], isNew=int(is_new))
+            self._events.points.before(self._who, self._operation, [facts])
 
     def _add(self, parent: Node, name: str, content: Content | None) -> Node:
         now, is_collection = self._tx.now, content is None
+        if self._public:  # or a rule about publishing could be got round
+            subject = {"objPath": paths.join(parent.path, name)}
+            facts = points.of_chmod(subject, "read", ANONYMOUS.name)
+            self._events.points.around(self._who, points.CHMOD, facts)
         node = Node(
             self._tx.new_id(),
             parent.id,

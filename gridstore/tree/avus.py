@@ -6,16 +6,17 @@ from dataclasses import dataclass, field
 
 from sqlalchemy import select
 
+from gridstore import points
 from gridstore import audit, paths
 from gridstore.access.model import Identity, Level
-from gridstore.catalog.database import Catalog, writes
+from gridstore.catalog.database import Catalog, reads, writes
 from gridstore.catalog.prepared import Prepared
 from gridstore.catalog.transaction import KEYS, Reader, Transaction, Values
 from gridstore.errors import InvalidInput, NotFound, PermissionDenied, TooLarge
 from gridstore.tables import avus, nodes
 from gridstore.tree import permissions
 from gridstore.tree.events import Change, Events
-from gridstore.tree.model import Avu
+from gridstore.tree.model import Avu, Node
 
 # An AVU is an index key, and PostgreSQL's hold about 2,700 bytes.
 LONGEST_AVU_BYTES = 2600
@@ -38,6 +39,15 @@ class Avus:
     # Attributes that a subscriber keeps. Users cannot change them, and copies do not get them.
     reserved: set[str] = field(default_factory=set)
 
+    @reads
+    def of_path(self, db: Reader, who: Identity, path: str) -> list[Avu]:
+        """None if it is missing or unreadable."""
+        try:
+            node = permissions.find(db, who, path)
+        except NotFound:
+            return []
+        return of_nodes(db, [node.id])[node.id]
+
     @writes
     def change(
         self,
@@ -55,6 +65,10 @@ class Avus:
         permissions.require_revision(node, path, revision)
         for avu in (*(Avu(attribute, "-") for attribute in clear), *remove, *add):
             self._validate(avu)
+        if self.events.points.watch(points.META):
+            cleared = [e for e in of_nodes(tx, [node.id])[node.id] if e.attribute in clear]
+            cases = [_facts(node, "rm", each) for each in (*cleared, *remove)]
+            self.events.points.around(who, points.META, *cases, *(_facts(node, "add", e) for e in add))
         of_node = avus.delete().where(avus.c.node_id == node.id)
         tx.execute_for(of_node.where(avus.c.attribute.in_(KEYS)), clear)
         for avu in remove:
@@ -96,6 +110,17 @@ class Avus:
         paths.check_text(avu.unit, "the unit")
         if len("".join(avu).encode()) > LONGEST_AVU_BYTES:
             raise TooLarge(f"the AVU {avu.attribute[:40]} is longer than {LONGEST_AVU_BYTES} bytes")
+
+
+def _facts(node: Node, option: str, avu: Avu) -> points.Facts:
+    return points.of_node(
+        node,
+        option=option,
+        itemType="-C" if node.is_collection else "-d",
+        attributeName=avu.attribute,
+        attributeValue=avu.value,
+        attributeUnit=avu.unit,
+    )
 
 
 def _row(node_id: int, avu: Avu) -> Values:

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 from sqlalchemy import select
 
+from gridstore import points
+from gridstore.points import Points
 from gridstore import paths
 from gridstore.access import acls
 from gridstore.access.model import Audience, Grant, Identity, Level
@@ -37,6 +39,7 @@ class Browsing:
     catalog: Catalog
     storage: Storage
     view: VersionView
+    points: Points
 
     @reads
     def find(self, db: Reader, who: Identity, path: str) -> Node:
@@ -126,4 +129,13 @@ class Browsing:
             if number not in history:
                 raise NotFound(f"{node.path} has no version {number}")
             node = node.at(history[number])
+        self.pass_reading(who, [node])
         return node, self.storage.content_of(db, node.id, node.version, node.path)
+
+    @reads
+    def pass_reading(self, db: Reader, who: Identity, files: Sequence[Node]) -> None:
+        """An old version is put to the rules under its file's own path."""
+        if files and self.points.watch(points.GET):
+            now = lookup.by_ids(db, [each.id for each in files])
+            cases = (points.of_node(e._replace(path=now.get(e.id, e).path)) for e in files)
+            self.points.around(who, points.GET, *cases)

@@ -7,6 +7,7 @@ from enum import Enum, auto
 from gridstore.access.model import Identity
 from gridstore.batching import batched
 from gridstore.catalog.transaction import Transaction
+from gridstore.points import Points
 from gridstore.tree.model import Node
 
 
@@ -41,6 +42,7 @@ class Events:
     """A subscriber that raises undoes the whole change."""
 
     subscribers: list[Callable[[Transaction, Event], None]] = field(default_factory=list)
+    points: Points = field(default_factory=Points)
 
     def announce(
         self,

@@ -6,6 +6,7 @@ from math import inf
 
 from sqlalchemy import bindparam, exists, select
 
+from gridstore import points
 from gridstore import audit, paths, timestamps
 from gridstore.access.model import SYSTEM, Identity, Level
 from gridstore.catalog.database import Catalog, writes
@@ -124,6 +125,7 @@ class History:
         kept = [each for each in history if each not in removed]
         if not kept:
             return self.trash.remove(who, path)
+        self.events.points.around(who, points.DELETE, points.of_node(node))
         holder = self.trash.open_entry(tx, who, node.path)
         split_off = node.at(removed[-1])._replace(id=tx.new_id(), parent_id=holder.id, revision=1)
         tx.insert(nodes, [node_row(split_off)])

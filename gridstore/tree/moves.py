@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from sqlalchemy import bindparam, select
 
+from gridstore import points
 from gridstore import audit, paths
 from gridstore.access.model import Identity, Level
 from gridstore.catalog.database import Catalog, writes
@@ -53,13 +54,14 @@ class Moves:
         target = paths.parse(target, self.limits)
         if paths.is_within(target, top.path):
             raise InvalidInput(f"{top.path} cannot be copied into itself")
-        additions = Additions(tx, who, self.events)
+        additions = Additions(tx, who, self.events, operation=points.COPY)
         existing = lookup.by_path(tx, target)
         if existing is not None:
             permissions.require(tx, who, existing, Level.WRITE)
             if not replace or top.is_collection or existing.is_collection:
                 raise AlreadyExists(f"{target} already exists")
             if existing.sha256 != top.sha256:
+                self.events.points.around(who, points.GET, points.of_node(top))
                 existing = additions.version(existing, _content(top))
                 additions.save(f"copy of {top.path}")
             return existing
@@ -76,6 +78,7 @@ class Moves:
                 if node.is_collection:
                     copy = copies_of_parents[node.id] = additions.collection(parent, name)
                 else:
+                    self.events.points.around(who, points.GET, points.of_node(node))
                     copy = additions.file(parent, name, _content(node))
                 copied[node.id] = copy.id
             additions.save(f"copy of {top.path}")
@@ -103,6 +106,11 @@ class Moves:
             path=paths.join(parent.path, name),
             revision=node.revision + 1,
         )
+        if moved.is_in_trash:
+            self._pass_removal(tx, who, node)
+        else:
+            facts = points.of_node(node, destPath=moved.path)
+            self.events.points.around(who, points.MOVE, facts)
         columns = {"parent_id": parent.id, "name": name, "name_key": paths.key(name)}
         tx.execute(_UPDATE, node_id=node.id, revision=moved.revision, **columns)
         if node.is_collection:
@@ -110,6 +118,14 @@ class Moves:
         for batch in lookup.subtree(tx, moved):
             self.events.announce(tx, who, Change.MOVED, batch, (node.path, moved.path))
         return moved
+
+    def _pass_removal(self, tx: Transaction, who: Identity, top: Node) -> None:
+        """For all that goes with it, so that a file is not got rid of by removing its folder."""
+        if self.events.points.watch(points.DELETE, points.RMDIR):
+            for batch in lookup.subtree(tx, top):
+                for operation, are_folders in ((points.RMDIR, True), (points.DELETE, False)):
+                    cases = (points.of_node(e) for e in batch if e.is_collection == are_folders)
+                    self.events.points.around(who, operation, *cases)
 
     def _rewrite_paths(self, tx: Transaction, old_path: str, moved: Node) -> None:
         folders = select(nodes.c.id, nodes.c.path, nodes.c.path_key)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from sqlalchemy import func, select
 
+from gridstore import points
 from gridstore import audit
 from gridstore.access import accounts, acls
 from gridstore.access.model import ANONYMOUS_ID, Audience, Grant, Identity, Level
@@ -109,6 +110,7 @@ class Sharing:
                 and node.inherits != inherits
                 and permissions.allows(tx, who, node, Level.OWN)
             ]
+            self._pass(who, changed, "inherit" if inherits else "noinherit", "")
             tx.execute_for(_REVISE, [node.id for node in changed], inherits=inherits)
             subjects = [(node.id, node.path) for node in changed]
             audit.record(tx, who, "chmod", subjects, "inherit" if inherits else "noinherit")
@@ -120,6 +122,11 @@ class Sharing:
         for node in private:
             permissions.require(tx, who, node, Level.OWN)
         return self._amend(tx, who, private, ANONYMOUS_ID, Level.READ, "anonymous")
+
+    def _pass(self, who: Identity, some: Sequence[Node], level: str, principal: str) -> None:
+        if self.events.points.watch(points.CHMOD):
+            cases = (points.of_chmod(points.of_node(e), level, principal) for e in some)
+            self.events.points.around(who, points.CHMOD, *cases)
 
     def _amend(
         self,
@@ -136,6 +143,7 @@ class Sharing:
         changed = {}
         for old_id, holders in by_acl.items():
             if (acl_id := acls.amended(tx, old_id, principal_id, level)) != old_id:
+                self._pass(who, holders, level.name.lower(), principal)
                 tx.execute_for(_REVISE, {node.id for node in holders}, acl_id=acl_id)
                 for node in holders:
                     changed[node.id] = node._replace(acl_id=acl_id, revision=node.revision + 1)

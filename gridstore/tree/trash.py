@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from sqlalchemy import Select, and_, or_, select
 
+from gridstore import points
 from gridstore import audit, paths, timestamps
 from gridstore.access import acls
 from gridstore.access.model import SYSTEM, SYSTEM_ID, Identity, Level
@@ -110,6 +111,7 @@ class Trash:
     def purge(self, tx: Transaction, who: Identity, entry_id: int) -> None:
         """Destroy an entry with all its versions. Write access is not enough: only owners may."""
         entry, top = _find_entry(tx, who, entry_id)
+        self.events.points.around(who, points.PURGE, {"objPath": entry.original_path})
         folder_ids: list[int] = []
         for batch in lookup.subtree(tx, top):
             if not all(permissions.allows(tx, who, node, Level.OWN) for node in batch):

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from gridstore import points
 from gridstore import paths
 from gridstore.access.model import Identity, Level
 from gridstore.catalog.database import Catalog, writes
@@ -16,6 +17,8 @@ from gridstore.errors import (
     FondsError,
     InvalidInput,
     QuotaExceeded,
+    Refused,
+    RuleFailed,
 )
 from gridstore.resources import staging
 from gridstore.resources.model import StagedContent
@@ -78,7 +81,7 @@ class Uploads:
                     continue
                 try:
                     content = stage.add(path, upload.chunks, upload.sha256)
-                except (ChecksumMismatch, QuotaExceeded) as error:
+                except (ChecksumMismatch, QuotaExceeded, Refused, RuleFailed) as error:
                     arrivals.append(error)
                     continue
                 media_type = upload.media_type or media_types.detect(path, content.head)
@@ -92,8 +95,10 @@ class Uploads:
         self, tx: Transaction, who: Identity, arrivals: Sequence[Arrival], *, public: bool = False
     ) -> list[PutResult]:
         """The catalog's half of a put, for callers that stage the bytes themselves."""
-        additions = Additions(tx, who, self.events, public=public)
+        additions = Additions(tx, who, self.events, public=public, is_vetted=True)
         places = _find_places(tx, who, additions, arrivals, public)
+        if self.events.points.watch(points.PUT):
+            places = [self._vetted(who, *each) for each in zip(arrivals, places, strict=True)]
         changed = [
             (index, arrival, place)
             for index, (arrival, place) in enumerate(zip(arrivals, places, strict=True))
@@ -157,6 +162,23 @@ class Uploads:
                 results.append(Stored(node, Outcome.CREATED if is_new else Outcome.UNCHANGED))
         additions.save()
         return self._publish_if(public, who, results)
+
+    def _vetted(
+        self, who: Identity, arrival: Arrival, place: _Place | FondsError
+    ) -> _Place | FondsError:
+        """One file that a rule refuses does not hold up the others."""
+        content = arrival.content
+        if isinstance(place, FondsError) or (place.existing and place.existing.sha256 == content.sha256):
+            return place
+        path = paths.join(place.parent.path, paths.split(arrival.path)[1])
+        facts = points.of_file(
+            path, content.size, content.sha256, arrival.media_type, isNew=int(not place.existing)
+        )
+        try:
+            self.events.points.before(who, points.PUT, [facts])
+        except (Refused, RuleFailed) as error:
+            return error
+        return place
 
     def _publish_if(self, public: bool, who: Identity, results: list[PutResult]) -> list[PutResult]:
         """Publish, if asked, what was there already; what is new was born public."""

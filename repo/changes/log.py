@@ -29,6 +29,11 @@ class Call(NamedTuple):
     details: Mapping[str, object] = {}
 
 
+class Made(NamedTuple):
+    who: Identity
+    calls: Sequence[Call]
+
+
 def record(tx: Transaction, who: Identity, calls: Sequence[Call]) -> None:
     if not calls:
         return
@@ -46,6 +51,7 @@ def record(tx: Transaction, who: Identity, calls: Sequence[Call]) -> None:
         for call in calls
     ]
     tx.insert(changes, rows)
+    tx.tell(Made(who, calls))
     if tx.scalar(LAST_SENT) is not None:
         outbox.enqueue(tx, jobs.SEND_MESSAGES, [0])
 

@@ -61,6 +61,7 @@ class BagWriter:
         asked = {"object:context": Context.ARCHIVE.value, "object:formatUri": FORMAT_URI}
         self.guard.require(db, who, "export", obj, None, asked)
         streams = list(self.guard.shown(db, who, obj, lookup.latest_versions(db, who, obj)))
+        self.reading.pass_reading(who, streams)
         held = dict(self._held(db, obj, streams))
         here = [each for each in streams if each.dsid in held]
         places = bag_layout.places(here, _folder_of(db, obj))
@@ -78,6 +79,7 @@ class BagWriter:
             if each.dsid not in identifiers.SYSTEM_DATASTREAMS and each.state == ACTIVE
         ]
         obj = lookup.present(db, pid)
+        self.reading.pass_reading(who, streams)
         held = dict(self._held(db, obj, streams))
         here = [each for each in streams if each.dsid in held]
         places = bag_layout.plain_places(here, _folder_of(db, obj))

@@ -83,6 +83,7 @@ class ObjectView:
         if self.context == Context.ARCHIVE and (
             read := self._reading.reader_of(self._db, self.object, stream)
         ):
+            self._reading.pass_reading(self._who, [stream])
             return Blob(read, stream.version.size)
         if stream.control_group == MANAGED or (stream.node_id and stream is not versions[-1]):
             name = f"{quote(self.object.pid, safe=':')}/{quote(stream.dsid)}"

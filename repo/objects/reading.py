@@ -7,6 +7,10 @@ from typing import NamedTuple
 
 from sqlalchemy import bindparam, select
 
+from collections.abc import Iterable
+from gridstore import points
+from gridstore.tree import lookup as tree_lookup
+from gridstore.tree.browsing import Browsing
 from gridstore.access.model import Identity, Level
 from gridstore.batching import gather
 from gridstore.catalog.database import Catalog, reads
@@ -55,6 +59,7 @@ class DatastreamReading:
     urls: Urls
     guard: Guard
     xml_limit: int
+    browsing: Browsing
 
     @reads
     def all(
@@ -104,6 +109,7 @@ class DatastreamReading:
     ) -> Opened:
         obj, found = lookup.find_datastream(db, who, pid, dsid, as_of)
         self.guard.require(db, who, operation, obj, found, _at(as_of))
+        self.pass_reading(who, [found])
         file_name = None
         if found.node_id is None:  # a grid file has a name of its own
             subject = f"{namespaces.FEDORA_URI}{obj.pid}/{found.dsid}"
@@ -113,6 +119,13 @@ class DatastreamReading:
     @reads
     def level_on(self, db: Reader, who: Identity, obj: DigitalObject, stream: Datastream) -> Level:
         return lookup.level_on(db, who, obj, stream)
+
+    @reads
+    def pass_reading(self, db: Reader, who: Identity, streams: Iterable[Datastream]) -> None:
+        """Content that is a file of the grid, or lies in its store, is read like any file."""
+        if self.browsing.points.watch(points.GET):
+            ids = {each.version.file_id for each in streams if each.version.file_id}
+            self.browsing.pass_reading(who, [*tree_lookup.by_ids(db, ids).values()])
 
     def content(self, who: Identity, opened: Opened) -> Fetched:
         """All of it, wherever it is."""

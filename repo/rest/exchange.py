@@ -34,6 +34,7 @@ _STATUSES: Statuses = {
     errors.NotFound: 404,
     errors.SignInRequired: 401,
     errors.PermissionDenied: 401,
+    errors.Refused: 403,
     errors.StaleRevision: 409,
     errors.IncompleteUpload: 400,
     errors.TooLarge: 413,

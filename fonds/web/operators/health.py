@@ -13,6 +13,8 @@ JOB_KINDS = {
     "alert": "Mailing news of damage",
     "callback": "Syncing to the repository",
     "delete": "Deleting unused copies",
+    "delayed-rule": "Running delayed rules",
+    "rule": "Running rules after changes",
     "evict": "Making room in a cache",
     "foxml": "Writing objects to storage",
     "index": "Indexing for search",
