@@ -145,13 +145,16 @@ class Engine:
         if who.id == SYSTEM_ID or not self.watches(points.PLACE.before):
             return None
 
+        known = {each.name for each in self._grid.storage.forest().by_id.values()}
+
         def choose(path: str) -> tuple[str, bool]:
             folder, name = paths.split(path)
             facts = {"objPath": path, "collName": folder, "dataName": name}
             run = self._enforce(who, points.PLACE, facts, is_before=True)
-            if run.resources and run.resources[0] not in self._grid.storage.forest().by_name:
+            chosen = next((each for each in run.resources if each in known), "")
+            if run.resources and not chosen:
                 raise RuleFailed(f"a rule has chosen the resource {run.resources[0]}, which is none")
-            return next(iter(run.resources), ""), run.forces_resource
+            return chosen, run.forces_resource
 
         return choose
 

@@ -47,6 +47,7 @@ def add_pages(console: Console) -> None:
             ingest=(charts.by_month if by_month else charts.by_day)(intake, today),
             by_month=by_month,
             job_kinds=JOB_KINDS,
+            rules_fault=site.rules.folder.fault,
             settings=site.settings,
         )
 
