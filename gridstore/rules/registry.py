@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, get_type_hints
 
 from gridstore.errors import InvalidInput, RuleFailed
 from gridstore.rules.run import Run
-from gridstore.rules.values import Out, Value, text
+from gridstore.rules.values import Out, Rows, Value, text
 
 
 class Parameter(NamedTuple):
@@ -25,7 +25,7 @@ class Parameter(NamedTuple):
 class Microservice:
     name: str
     family: str
-    # Whether it changes something or can take long, so that no rule may call it before an operation.
+    # Whether it changes something or can take long, so that it cannot run before an operation.
     acts: bool
     parameters: Sequence[Parameter]
     # The type of any further arguments, if it takes any number.
@@ -80,7 +80,9 @@ def microservice(
     """Its docstring is its line in the manual. `name` is what rules call it, if not its own."""
 
     def declare(function: Callable[..., Value]) -> Microservice:
-        hints, parameters, rest = get_type_hints(function), [], None
+        # `Value` is written as text, whose names the function's own module may lack.
+        hints = get_type_hints(function, localns={"Value": Value, "Rows": Rows})
+        parameters, rest = [], None
         for each in list(inspect.signature(function).parameters.values())[1:]:
             if each.kind == each.VAR_POSITIONAL:
                 rest = hints.get(each.name, object)
