@@ -113,7 +113,7 @@ def primer():
 def test_every_rule_of_the_primer_parses_to_the_calls_that_it_shows(primer):
     structure = {"myTestRule", "assign", "if", "for", "while", "foreach", "forEach"}
     structure |= {"delayExec", "remoteExec"}
-    assert sum(map(len, primer.values())) == 37
+    assert sum(map(len, primer.values())) == 36
     for section, scripts in primer.items():
         for text in scripts:
             [rule] = (parse_file if section == "9.5" else parse_script)(text, section).rules

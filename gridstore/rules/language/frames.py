@@ -1,18 +1,26 @@
 """The variables of a running rule, and the count of what they hold."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import cast
+from typing import Any, TypeAlias, cast
 
 from gridstore.rules.language.failures import failed
-from gridstore.rules.language.tree import Rule, Script
+from gridstore.rules.language.tree import Node, Rule, Script
 from gridstore.rules.registry import Registry
 from gridstore.rules.run import LimitReached, Run
 from gridstore.rules.values import Value
 
 # By name and number of parameters, in the order in which they are tried.
 Rules = Mapping[tuple[str, int], Sequence[Rule]]
+Evaluator: TypeAlias = Callable[[Any, "Frame"], Value]
 DEEPEST_LIST = 50
+
+
+class Evaluators(dict[type, Evaluator]):
+    """What runs each type of node, and so its subtypes."""
+
+    def __missing__(self, kind: type) -> Evaluator:
+        return self.setdefault(kind, self[kind.__mro__[1]])
 
 
 def size_of(value: Value, seen: dict[int, int] | None = None, depth: int = 0) -> int:
@@ -40,6 +48,7 @@ class Machine:
     """What all the calls of one run share."""
 
     run: Run
+    evaluators: Evaluators
     rules: Rules
     registry: Registry
     script: Script | None = None
@@ -70,6 +79,13 @@ class Frame:
     sees_inputs: bool = False
     sizes: dict[str, int] = field(default_factory=dict)
     is_cut: bool = False
+
+    def evaluate(self, node: Node) -> Value:
+        return self.machine.evaluators[type(node)](node, self)
+
+    def within_size(self, value: Value) -> Value:
+        self.machine.run.require_size(size_of(value))
+        return value
 
     def find(self, name: str) -> Value:
         """None if it has no value."""

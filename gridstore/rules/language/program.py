@@ -5,11 +5,11 @@ from pathlib import PurePath
 from typing import NamedTuple
 
 from gridstore.errors import InvalidInput, Refused
-from gridstore.rules.language import calls, delayed, tree
-from gridstore.rules.language.evaluation import apply
+from gridstore.rules.language import calling, checks, control, delayed, expressions, tree
+from gridstore.rules.language.calling import apply
 from gridstore.rules.language.failures import Failure, failed
 from gridstore.rules.language.forms import parse_file, parse_script
-from gridstore.rules.language.frames import Machine, Rules
+from gridstore.rules.language.frames import Evaluators, Machine, Rules
 from gridstore.rules.language.operators import NUMBER, TRUTHS, number
 from gridstore.rules.language.tree import Rule, RuleFile, RuleSyntaxError, Script
 from gridstore.rules.registry import Registry
@@ -25,6 +25,8 @@ __all__ = [
     "parse_file",
     "parse_script",
 ]
+
+EVALUATORS = Evaluators(calling.EVALUATORS | control.EVALUATORS | expressions.EVALUATORS)
 
 
 class RuleInfo(NamedTuple):
@@ -55,7 +57,7 @@ class Program:
 
     def first_act(self, name: str) -> tuple[str, str, int] | None:
         """A microservice that acts and that the rule can reach outside a delay, and where."""
-        return calls.first_act(self._named.get(name, []), self._rules, self._registry)
+        return checks.first_act(self._named.get(name, []), self._rules, self._registry)
 
     def check(self, script: Script) -> None:
         self._checked_rules(script)
@@ -65,7 +67,7 @@ class Program:
         if not (rules := self._named.get(name)):
             return
         missing = max(len(each.parameters) for each in rules) - len(arguments)
-        machine = Machine(run, self._rules, self._registry)
+        machine = Machine(run, EVALUATORS, self._rules, self._registry)
         try:
             applied = apply(machine, rules, [*arguments, *[""] * missing])
         except Failure as failure:
@@ -75,7 +77,7 @@ class Program:
 
     def run_script(self, run: Run, script: Script, given: Mapping[str, str]) -> dict[str, Value]:
         """Names are given with or without their star, and come back without it."""
-        machine = Machine(run, self._checked_rules(script), self._registry, script)
+        machine = Machine(run, EVALUATORS, self._checked_rules(script), self._registry, script)
         first = script.rules[0]
         self._take_inputs(machine, script, {f"*{k.lstrip('*')}": v for k, v in given.items()})
         rules = [each for each in script.rules if each.name == first.name]
@@ -94,10 +96,10 @@ class Program:
     def resume(self, run: Run, work: str) -> None:
         """Do what `delay` gave to `run.delay`, with the site's rules as they are now."""
         found = delayed.unpacked(work)
-        rules = _indexed([*found.script.rules, *self._all]) if found.script else self._rules
-        calls.check(found.body, found.source, rules, self._registry)
+        rules = self._checked_rules(found.script) if found.script else self._rules
+        checks.check(found.body, found.source, rules, self._registry)
         run.session.update(found.session)
-        machine = Machine(run, rules, self._registry, found.script, found.inputs)
+        machine = Machine(run, EVALUATORS, rules, self._registry, found.script, found.inputs)
         alternatives = (tree.Alternative(None, found.body),)
         rule = Rule("delay", tuple(found.variables), alternatives, found.source, found.line, "")
         try:
@@ -110,7 +112,7 @@ class Program:
         self._check(script, rules)
         for each in script.inputs:
             if each.default:
-                calls.check(each.default, script.source, rules, self._registry)
+                checks.check(each.default, script.source, rules, self._registry)
         return rules
 
     def _check(self, file: RuleFile, rules: Rules) -> None:
@@ -118,7 +120,7 @@ class Program:
             if PurePath(name).name.removesuffix(".re").removesuffix(".irb") not in self._stems:
                 raise RuleSyntaxError(f"there is no rule file {name!r}", file.source, line)
         for rule in file.rules:
-            calls.check(rule, file.source, rules, self._registry)
+            checks.check(rule, file.source, rules, self._registry)
 
     def _take_inputs(self, machine: Machine, script: Script, given: Mapping[str, str]) -> None:
         machine.inputs.update(given)
