@@ -39,4 +39,6 @@ def run(bench: Bench) -> Iterator[Result]:
     bare, *ruled = ([*map(median, zip(*each, strict=True))] for each in zip(*rounds, strict=True))
     for name, times in zip(RULES, ruled, strict=True):
         for stage, ours, theirs in zip(("acknowledged", "settled"), times, bare, strict=True):
-            yield Result(f"{name}, {stage}", ours / theirs, f"{ours:.2f} s; none {theirs:.2f} s", 1.3)
+            yield Result(
+                f"{name}, {stage}", ours / theirs, f"{ours:.2f} s; none {theirs:.2f} s", 1.3
+            )

@@ -38,6 +38,7 @@ from fonds.values import (
     User,
     Version,
 )
+from fonds.values.rules import DelayedRule, Rule, RuleResult, RulesInForce
 from gridstore.errors import (
     AlreadyExists,
     ChecksumMismatch,
@@ -58,28 +59,16 @@ from gridstore.errors import (
     TooManyAttempts,
     Unavailable,
 )
-from fonds.values.rules import DelayedRule, Rule, RuleResult, RulesInForce
+from gridstore.resources.stores.model import FileStatus, NewFile, Store
 from gridstore.rules.context import Context
 from gridstore.rules.hooks import microservice, periodic, rule
 from gridstore.rules.values import Out
-from gridstore.resources.stores.model import FileStatus, NewFile, Store
 
 __version__ = "0.1.0"
 
 __all__ = [
     "AlreadyExists",
     "AuditEntry",
-    "Refused",
-    "RuleFailed",
-    "DelayedRule",
-    "Rule",
-    "RuleResult",
-    "RulesInForce",
-    "Context",
-    "microservice",
-    "periodic",
-    "rule",
-    "Out",
     "Avu",
     "Backlog",
     "Change",
@@ -87,7 +76,9 @@ __all__ = [
     "ChecksumMismatch",
     "Client",
     "Conflict",
+    "Context",
     "DamagedContent",
+    "DelayedRule",
     "Entry",
     "FacetValue",
     "FailedJob",
@@ -107,12 +98,18 @@ __all__ = [
     "NewFile",
     "NotFound",
     "ObjectFile",
+    "Out",
     "Package",
     "PermissionDenied",
     "QuotaExceeded",
+    "Refused",
     "Registration",
     "Replica",
     "Resource",
+    "Rule",
+    "RuleFailed",
+    "RuleResult",
+    "RulesInForce",
     "SearchResults",
     "SignInRequired",
     "StaleRevision",
@@ -131,4 +128,7 @@ __all__ = [
     "Version",
     "__version__",
     "connect",
+    "microservice",
+    "periodic",
+    "rule",
 ]

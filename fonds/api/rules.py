@@ -32,7 +32,9 @@ def add_routes(api: Api, site: Site) -> None:
 
         A fault in its text is an error. A failure while it runs is in the answer, with its output.
         """
-        stdout, stderr, outputs, failure = engine.run_script(who, _text(body), body.source, body.inputs)
+        stdout, stderr, outputs, failure = engine.run_script(
+            who, _text(body), body.source, body.inputs
+        )
         return RuleResult(stdout, stderr, dict(outputs), str(failure) if failure else None)
 
     @api.route("POST", "/rule-checks")
@@ -45,7 +47,14 @@ def add_routes(api: Api, site: Site) -> None:
         """List the caller's delayed and periodic rules; for an administrator, everyone's"""
         found = engine.delays.waiting(who, after, limit := site.settings.max_page_size)
         items = [
-            DelayedRule(e.id, e.user, e.name, to_datetime(e.due), e.every_ms // 1000 or None, e.error or None)
+            DelayedRule(
+                e.id,
+                e.user,
+                e.name,
+                to_datetime(e.due),
+                e.every_ms // 1000 or None,
+                e.error or None,
+            )
             for e in found
         ]
         return Page(items, str(found[-1].id) if len(found) == limit else None)

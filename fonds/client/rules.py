@@ -20,7 +20,9 @@ class RuleCalls:
 
     def check(self, text: str, *, source: str = "the rule") -> list[str]:
         """Return warnings, and raise a fault. A source in .re or .irb is a rule base."""
-        return self._connection.call("POST", "/rule-checks", list[str], messages.RuleText(text, source))
+        return self._connection.call(
+            "POST", "/rule-checks", list[str], messages.RuleText(text, source)
+        )
 
     def in_force(self) -> RulesInForce:
         return self._connection.call("GET", "/rules", RulesInForce)

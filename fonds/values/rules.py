@@ -6,7 +6,7 @@ from datetime import datetime
 
 @dataclass(frozen=True)
 class Rule:
-    """`when` is "before" or "after" an operation, a period, or empty for one that is only called."""
+    """`when` is "before", "after", a period, or empty for a rule that is only called."""
 
     name: str
     when: str

@@ -107,7 +107,9 @@ class Sequences:
 class Transaction(Reader):
     """One unit of work: all of it is committed, or none."""
 
-    def __init__(self, connection: Connection, sequences: Sequences, listeners: Sequence["Listener"] = ()) -> None:
+    def __init__(
+        self, connection: Connection, sequences: Sequences, listeners: Sequence["Listener"] = ()
+    ) -> None:
         super().__init__(connection, {})
         self._listeners = listeners
         self._sequences = sequences

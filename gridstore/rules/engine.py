@@ -59,17 +59,32 @@ class Engine:
         self._grid, self._operations = grid, {each.name: each for each in options.operations}
         self.delays, self.occasions = Delays(grid.catalog), Occasions(grid.catalog)
         self._runner = runner = Runner(
-            grid, options.limits, options.seconds_before, self.delays, options.make_services, options.select
+            grid,
+            options.limits,
+            options.seconds_before,
+            self.delays,
+            options.make_services,
+            options.select,
         )
         self.load = partial(
-            RuleBase, operations=options.operations, make_registry=options.make_registry, host=runner
+            RuleBase,
+            operations=options.operations,
+            make_registry=options.make_registry,
+            host=runner,
         )
         self.folder = Folder(options.folder, self.load, options.decode)
         runner.in_force = self.folder.in_force
         grid.points.enforcer, grid.storage.chooser_for = self, self._chooser_for
         self.job_handlers = [
-            Handler(queues.AFTER_JOB, partial(self.occasions.work, run=self._follow), 100, lane=RULES_LANE),
-            Handler(queues.DELAYED_JOB, partial(self.delays.work, run=self._resume), 1, lane=DELAY_LANE),
+            Handler(
+                queues.AFTER_JOB,
+                partial(self.occasions.work, run=self._follow),
+                100,
+                lane=RULES_LANE,
+            ),
+            Handler(
+                queues.DELAYED_JOB, partial(self.delays.work, run=self._resume), 1, lane=DELAY_LANE
+            ),
         ]
         self.chores = [Chore("queue delayed rules", self.queue_due, 1)]
 
@@ -153,7 +168,9 @@ class Engine:
             run = self._enforce(who, points.PLACE, facts, is_before=True)
             chosen = next((each for each in run.resources if each in known), "")
             if run.resources and not chosen:
-                raise RuleFailed(f"a rule has chosen the resource {run.resources[0]}, which is none")
+                raise RuleFailed(
+                    f"a rule has chosen the resource {run.resources[0]}, which is none"
+                )
             return chosen, run.forces_resource
 
         return choose
@@ -167,7 +184,9 @@ class Engine:
             if node is None or node.is_in_trash:
                 return
             now = points.of_node(node)
-            facts |= {name: now[name] for name in ("objPath", "collName", "dataName") if name in now}
+            facts |= {
+                name: now[name] for name in ("objPath", "collName", "dataName") if name in now
+            }
         try:
             _log_output(self._enforce(self._identity(row), operation, facts, is_before=False))
         except FondsError as error:

@@ -20,7 +20,7 @@ MakeRegistry = Callable[[Iterable[Microservice]], Registry]
 
 
 class Listed(NamedTuple):
-    """`when` is "before" or "after" an operation, a period, or empty for one that is only called."""
+    """`when` is "before", "after", a period, or empty for a rule that is only called."""
 
     name: str
     when: str
@@ -38,7 +38,11 @@ class RuleBase:
         functions: Mapping[str, Function] | None = None,
     ) -> None:
         """Files count in the order of their names. Any fault is raised with its file and line."""
-        self.files, self._make_registry, self._host = dict(sorted(files.items())), make_registry, host
+        self.files, self._make_registry, self._host = (
+            dict(sorted(files.items())),
+            make_registry,
+            host,
+        )
         self.timing = {name: "before" for each in operations for name in each.before}
         self.timing |= {name: "after" for each in operations for name in each.after}
         self._operations = operations
@@ -100,7 +104,8 @@ class RuleBase:
         return [
             f"{each.source}, line {each.line}: {self._no_point(each.name)}"
             for each in self.listing()
-            if not each.when and each.name.startswith(("pep_", "acPre", "acPost", "acSet", "acTrash"))
+            if not each.when
+            and each.name.startswith(("pep_", "acPre", "acPost", "acSet", "acTrash"))
         ]
 
     def _attach(self, function: Function) -> None:

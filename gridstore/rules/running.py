@@ -27,7 +27,12 @@ class Runner:
     in_force: Callable[[], RuleBase] = field(init=False)
 
     def new(
-        self, who: Identity, facts: Mapping[str, Value], *, is_before: bool = False, is_installed: bool = True
+        self,
+        who: Identity,
+        facts: Mapping[str, Value],
+        *,
+        is_before: bool = False,
+        is_installed: bool = True,
     ) -> Run:
         zone = self.grid.zone.name
         session: dict[str, Value] = {
@@ -45,7 +50,9 @@ class Runner:
         # What the rule does may set off further rules.
         who = who if is_before else deeper(who, who.origin.rule_depth + 1)
         limits = self._limits_before if is_before else self.limits
-        return Run(self.grid, who, limits, session, self._services, self._delay, is_before, is_installed)
+        return Run(
+            self.grid, who, limits, session, self._services, self._delay, is_before, is_installed
+        )
 
     def call(self, run: Run, name: str, *arguments: Value) -> Value:
         if (found := self.in_force().registry.get(name)) is None:

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 from sqlalchemy import bindparam
 
-from gridstore import points
-from gridstore import audit, paths
+from gridstore import audit, paths, points
 from gridstore.access import acls
 from gridstore.access.model import ANONYMOUS, Identity, Level
 from gridstore.catalog.transaction import Transaction, Values
@@ -48,7 +47,14 @@ def node_row(node: Node) -> Values:
 
 class Additions:
     def __init__(
-        self, tx: Transaction, who: Identity, events: Events, *, public: bool = False, operation: points.Operation = points.PUT, is_vetted: bool = False
+        self,
+        tx: Transaction,
+        who: Identity,
+        events: Events,
+        *,
+        public: bool = False,
+        operation: points.Operation = points.PUT,
+        is_vetted: bool = False,
     ) -> None:
         """With `is_vetted`, the caller has put each file to the rules already."""
         self._operation, self._is_vetted = operation, is_vetted

@@ -6,8 +6,7 @@ from dataclasses import dataclass, field
 
 from sqlalchemy import select
 
-from gridstore import points
-from gridstore import audit, paths
+from gridstore import audit, paths, points
 from gridstore.access.model import Identity, Level
 from gridstore.catalog.database import Catalog, reads, writes
 from gridstore.catalog.prepared import Prepared
@@ -68,7 +67,9 @@ class Avus:
         if self.events.points.watch(points.META):
             cleared = [e for e in of_nodes(tx, [node.id])[node.id] if e.attribute in clear]
             cases = [_facts(node, "rm", each) for each in (*cleared, *remove)]
-            self.events.points.around(who, points.META, *cases, *(_facts(node, "add", e) for e in add))
+            self.events.points.around(
+                who, points.META, *cases, *(_facts(node, "add", e) for e in add)
+            )
         of_node = avus.delete().where(avus.c.node_id == node.id)
         tx.execute_for(of_node.where(avus.c.attribute.in_(KEYS)), clear)
         for avu in remove:

@@ -6,8 +6,7 @@ from math import inf
 
 from sqlalchemy import bindparam, exists, select
 
-from gridstore import points
-from gridstore import audit, paths, timestamps
+from gridstore import audit, paths, points, timestamps
 from gridstore.access.model import SYSTEM, Identity, Level
 from gridstore.catalog.database import Catalog, writes
 from gridstore.catalog.transaction import Reader, Transaction

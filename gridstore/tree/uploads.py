@@ -5,8 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from gridstore import points
-from gridstore import paths
+from gridstore import paths, points
 from gridstore.access.model import Identity, Level
 from gridstore.catalog.database import Catalog, writes
 from gridstore.catalog.transaction import Reader, Transaction
@@ -168,7 +167,9 @@ class Uploads:
     ) -> _Place | FondsError:
         """One file that a rule refuses does not hold up the others."""
         content = arrival.content
-        if isinstance(place, FondsError) or (place.existing and place.existing.sha256 == content.sha256):
+        if isinstance(place, FondsError) or (
+            place.existing and place.existing.sha256 == content.sha256
+        ):
             return place
         path = paths.join(place.parent.path, paths.split(arrival.path)[1])
         facts = points.of_file(

@@ -1,16 +1,13 @@
 """Reading datastreams: their descriptions and their content."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterable
 from dataclasses import dataclass
 from itertools import groupby
 from typing import NamedTuple
 
 from sqlalchemy import bindparam, select
 
-from collections.abc import Iterable
 from gridstore import points
-from gridstore.tree import lookup as tree_lookup
-from gridstore.tree.browsing import Browsing
 from gridstore.access.model import Identity, Level
 from gridstore.batching import gather
 from gridstore.catalog.database import Catalog, reads
@@ -19,6 +16,8 @@ from gridstore.catalog.transaction import Reader
 from gridstore.errors import DamagedContent
 from gridstore.fetching import Fetched, FetchFailed
 from gridstore.resources.storage import Storage
+from gridstore.tree import lookup as tree_lookup
+from gridstore.tree.browsing import Browsing
 from repo import dates, identifiers, namespaces
 from repo.metadata.relations import DOWNLOAD_FILENAME
 from repo.objects import checksums, lookup

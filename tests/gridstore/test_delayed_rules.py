@@ -16,7 +16,8 @@ FILE = "/fonds/home/ada/a"
 def delayed(tags):
     return (
         f'count {{ delay("{tags}") {{ msiGetSystemTime(*now, "unix");'
-        f' msiString2KeyValPair("ran=*now", *pair); msiAssociateKeyValuePairsToObj(*pair, "{FILE}", "-d"); }} }}'
+        f' msiString2KeyValPair("ran=*now", *pair);'
+        f' msiAssociateKeyValuePairsToObj(*pair, "{FILE}", "-d"); }} }}'
     )
 
 
@@ -50,7 +51,15 @@ def test_when_it_runs_if_the_fourth_run_is_the_first_to_succeed(monkeypatch, tag
 
 @pytest.mark.parametrize(
     "tags",
-    ["soon", "<PLUSET>-1</PLUSET>", "<PLUSET>999999999y</PLUSET>", "<EF>0s</EF>", "<EF>1m TWICE</EF>", "<ET>31.1.</ET>", "<AT>1</AT>"],
+    [
+        "soon",
+        "<PLUSET>-1</PLUSET>",
+        "<PLUSET>999999999y</PLUSET>",
+        "<EF>0s</EF>",
+        "<EF>1m TWICE</EF>",
+        "<ET>31.1.</ET>",
+        "<AT>1</AT>",
+    ],
 )
 def test_a_schedule_that_is_none_is_refused(tags):
     with pytest.raises(InvalidInput):
@@ -63,7 +72,12 @@ def test_it_waits_repeats_outlasts_a_lost_catalog_and_is_cancelled(make_site, mo
     ada.write(FILE, b"x")
     assert ada.rules.run(delayed("<PLUSET>1h</PLUSET><EF>1d</EF>"), source="count.r").error is None
     [waiting] = ada.rules.delayed()
-    assert (waiting.name, waiting.every_seconds, [*ben.rules.delayed()], runs(site)) == ("count.r", 86_400, [], 0)
+    assert (waiting.name, waiting.every_seconds, [*ben.rules.delayed()], runs(site)) == (
+        "count.r",
+        86_400,
+        [],
+        0,
+    )
     with pytest.raises(NotFound):
         ben.cancel_job(waiting.id)
     pass_time(monkeypatch, 3601)
@@ -131,11 +145,14 @@ def test_python_rules_delay_and_recur(lite, monkeypatch):
 
 def test_the_commands_and_a_server_that_reloads(fonds, tmp_path):
     (tmp_path / "hello.r").write_text(
-        'hello { writeLine("stdout", "hello *Name"); *n = 1 + 1; if (*Name == "x") { failmsg(-5, "not x"); } }\n'
+        'hello { writeLine("stdout", "hello *Name"); *n = 1 + 1;'
+        ' if (*Name == "x") { failmsg(-5, "not x"); } }\n'
         'INPUT *Name="world"\nOUTPUT *n, ruleExecOut\n'
     )
     assert fonds("rule", "run", "hello.r").stdout == "hello world\n*n = 2\n"
-    assert fonds.json("rule", "run", "hello.r", '*Name="; fail; $x')["stdout"] == 'hello "; fail; $x\n'
+    assert (
+        fonds.json("rule", "run", "hello.r", '*Name="; fail; $x')["stdout"] == 'hello "; fail; $x\n'
+    )
     failed = fonds("rule", "run", "hello.r", "Name=x", status=1)
     assert (failed.stdout, "not x" in failed.stderr) == ("hello x\n", True)
     for name, text, status, said in (
@@ -146,7 +163,12 @@ def test_the_commands_and_a_server_that_reloads(fonds, tmp_path):
         (tmp_path / name).write_text(text)
         assert said in fonds("rule", "check", name, status=status).stderr
     with fonds.serving():
-        install(fonds.home, "a.re", 'acPostProcForPut { delay("<PLUSET>1s</PLUSET><EF>1d</EF>") { msiCollCreate($objPath ++ ".d", "0", *s); } }')
+        install(
+            fonds.home,
+            "a.re",
+            'acPostProcForPut { delay("<PLUSET>1s</PLUSET><EF>1d</EF>") '
+            '{ msiCollCreate($objPath ++ ".d", "0", *s); } }',
+        )
         assert fonds("rule", "ls").stdout.split() == ["acPostProcForPut", "after", "a.re:1"]
         fonds("put", "hello.r", "--to", "/fonds/home/admin")
         eventually(lambda: "hello.r.d/" in fonds("ls", "/fonds/home/admin").stdout)

@@ -70,7 +70,9 @@ def test_a_protected_file_outlasts_every_way_of_deleting_it(site):
             attempt()
     assert "legal hold" in Mount(site, "ada")("DELETE", path, 403).text
     for route in ("fonds:2/datastreams/deed.txt", "fonds:2", "fonds:1"):
-        assert "legal hold" in site.fedora("DELETE", f"objects/{route}", 403, credentials("ada")).text
+        assert (
+            "legal hold" in site.fedora("DELETE", f"objects/{route}", 403, credentials("ada")).text
+        )
     first = site.admin.info(path).versions[0].created.isoformat(timespec="milliseconds")
     site.fedora("DELETE", "objects/fonds:2/datastreams/deed.txt", 403, endDT=first[:-6] + "Z")
     page = Visitor(site, "ada").open(f"/browse{BOX}").submit("selected", 403, name=["sub"])
@@ -94,7 +96,12 @@ def test_a_rule_on_reading_holds_on_every_route_to_the_bytes(lite):
         return [each for each in routes if b"embargoed" in lite.web.get(each, buffered=True).data]
 
     assert revealing() == routes
-    put_in(lite, "closed.re", f'acPreprocForDataObjOpen {{ on ($objPath == "{BOX}/a.txt") {{ failmsg(-1, "closed"); }} }}')
+    put_in(
+        lite,
+        "closed.re",
+        f'acPreprocForDataObjOpen {{ on ($objPath == "{BOX}/a.txt") '
+        '{ failmsg(-1, "closed"); } }',
+    )
     assert revealing() == []
     with pytest.raises(Refused, match="closed"):
         lite.admin.copy(BOX, "/fonds/home/admin/box")
@@ -157,7 +164,10 @@ def test_every_point_fires_with_its_facts_and_is_in_the_manual(site, tmp_path):
     }.items():
         assert {name: first[point][name] for name in wanted} == wanted
     manual = (ROOT / "docs/rules.md").read_text()
-    stems = {e.removeprefix("pep_").removeprefix("fedora_").removesuffix("_pre").removesuffix("_post") for e in every}
+    stems = {
+        e.removeprefix("pep_").removeprefix("fedora_").removesuffix("_pre").removesuffix("_post")
+        for e in every
+    }
     assert [each for each in stems if f"`{each}`" not in manual] == []
 
 
@@ -165,8 +175,8 @@ def test_publishing_is_put_to_the_rules_also_when_a_file_is_born_public(lite):
     put_in(
         lite,
         "closed.re",
-        'acPreProcForModifyAccessControl(*R, *Level, *User, *Zone, *Path) { on (*User == "anonymous") '
-        '{ failmsg(-1, "ask before you publish *Path"); } }',
+        'acPreProcForModifyAccessControl(*R, *Level, *User, *Zone, *Path) '
+        '{ on (*User == "anonymous") { failmsg(-1, "ask before you publish *Path"); } }',
     )
     with pytest.raises(Refused, match="ask before you publish /fonds/items/a"):
         lite.admin.write("/fonds/items/a", b"x", public=True)
@@ -199,7 +209,10 @@ def test_a_refusal_on_the_repositorys_side_undoes_the_grids_side(site):
         ("context.call('msiDataObjUnlink', context.path)", "cannot run before an operation"),
         ("bad(context)", "RecursionError"),
         ("raise SystemExit", "line 4: SystemExit"),
-        ("while True:\n        try: pass\n        except Exception: pass", "stopped after 5,000 steps"),
+        (
+            "while True:\n        try: pass\n        except Exception: pass",
+            "stopped after 5,000 steps",
+        ),
     ],
 )
 def test_a_rule_that_fails_before_an_operation_stops_it(make_site, body, said):
@@ -236,7 +249,10 @@ def test_rules_after_an_operation_outlast_a_restart_follow_a_move_and_fail_alone
     site.close()
     admin = make_site().admin
     assert admin.wait().retrying == 1
-    assert [seen(admin, f"{BOX}/{e}") for e in "az"] == [["a by ada, after 0"], ["z by ada, after 0"]]
+    assert [seen(admin, f"{BOX}/{e}") for e in "az"] == [
+        ["a by ada, after 0"],
+        ["z by ada, after 0"],
+    ]
     [failed] = admin.admin.failed_jobs()
     assert failed.error == f"after put of {BOX}/bad: tag.py, line 5: ValueError: no good"
     admin.cancel_job(failed.subject_id)
@@ -274,7 +290,10 @@ def test_rules_that_set_each_other_off_come_to_an_end(lite):
     lite.admin.write("/fonds/items/a", b"x")
     lite.admin.wait()
     [failed] = lite.admin.admin.failed_jobs()
-    assert ("8 rules have each set off" in failed.error, len(names(lite.admin, "/fonds/items"))) == (True, 8)
+    assert (
+        "8 rules have each set off" in failed.error,
+        len(names(lite.admin, "/fonds/items")),
+    ) == (True, 8)
 
 
 @pytest.mark.parametrize(
@@ -286,7 +305,11 @@ def test_rules_that_set_each_other_off_come_to_an_end(lite):
         ("new.py", "@rule\ndef f(c): pass", "name the points"),
         ("new.py", '@periodic("often")\ndef f(c): pass', "no length of time"),
         ("new.re", "a { nop; }\nb { msiNoSuchThing(); }", "new.re, line 2.*msiNoSuchThing"),
-        ("new.re", 'acDataDeletePolicy {\n msiSendMail("a", "b", "c"); }', "line 2: msiSendMail cannot"),
+        (
+            "new.re",
+            'acDataDeletePolicy {\n msiSendMail("a", "b", "c"); }',
+            "line 2: msiSendMail cannot",
+        ),
     ],
 )
 def test_a_faulty_file_is_refused_and_the_earlier_rules_stay_even_in_a_new_process(
@@ -335,7 +358,11 @@ def test_microservices_from_a_plugin_and_from_the_folder(lite, tmp_path, monkeyp
         "    greeting.value = f'hello {context.user}' + '!' * times\n"
     )
     monkeypatch.syspath_prepend(tmp_path)
-    put_in(lite, "own.py", "@microservice(quick=True)\ndef shout(context, text: str):\n    return text.upper()\n")
+    put_in(
+        lite,
+        "own.py",
+        "@microservice(quick=True)\ndef shout(context, text: str):\n    return text.upper()\n",
+    )
     result = lite.user("ada").rules.run('t { msiGreet("2", *g); writeLine("stdout", shout(*g)); }')
     assert (result.stdout, result.error) == ("HELLO ADA!!\n", None)
 
@@ -346,7 +373,9 @@ def test_values_cannot_change_a_query(lite):
     context = Context(lite.rules._runner.new(lite.identity("admin"), {}), lite.rules._runner)
 
     def found(name):
-        return [row["DATA_NAME"] for row in context.query("select DATA_NAME where DATA_NAME = ?", name)]
+        return [
+            row["DATA_NAME"] for row in context.query("select DATA_NAME where DATA_NAME = ?", name)
+        ]
 
     assert (found("it's"), found("x' || like '%")) == (["it's"], [])
 
@@ -368,7 +397,9 @@ def test_a_resource_is_chosen_by_force_or_by_default(site):
     wanted = {f"{BOX}/scans/1": "large", f"{BOX}/a.txt": "local", "/fonds/items/a.txt": "usual"}
     for path in wanted:
         site.admin.write(path, b"x")
-    assert {path: [*replicas(site.admin, path)] for path in wanted} == {k: [v] for k, v in wanted.items()}
+    assert {path: [*replicas(site.admin, path)] for path in wanted} == {
+        k: [v] for k, v in wanted.items()
+    }
     with pytest.raises(RuleFailed, match="nowhere, which is none"):
         site.admin.write("/fonds/items/lost", b"x")
     assert site.findings() == []
