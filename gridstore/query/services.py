@@ -1,8 +1,25 @@
 """The services, assembled."""
 
+from collections.abc import Iterator
+
+from gridstore.access.model import Identity
 from gridstore.grid import Grid
+from gridstore.query import parsing
+from gridstore.query.finding import Finding
+from gridstore.query.running import Running
+from gridstore.query.subject_avus import SubjectAvus
 
 
 class Queries:
     def __init__(self, grid: Grid, seconds: float) -> None:
-        pass
+        running = Running(grid.catalog, grid.storage, grid.zone.name, seconds)
+        self.answer = running.answer
+        self.find = Finding(grid.catalog, running).find
+        self.subject_avus = SubjectAvus(grid.catalog, grid.storage)
+
+    def rows(
+        self, who: Identity, text: str, seconds: float | None = None
+    ) -> Iterator[dict[str, str]]:
+        """By column. The query has run when this returns, so later changes do not show."""
+        answer = self.answer(who, parsing.parse(text), seconds)
+        return (dict(zip(answer.labels, row, strict=True)) for row in answer)

@@ -1,10 +1,30 @@
-"""Its tables."""
+"""AVUs on what is not a node."""
 
 from pathlib import Path
 
-from gridstore.catalog.columns import new_metadata
+from sqlalchemy import Column, ForeignKey, Table
+
+from gridstore.catalog.columns import Long, SortedText, new_metadata
 from gridstore.catalog.schema import Schema
+from gridstore.tables import principals
 
 metadata = new_metadata()
 
 SCHEMA = Schema("query", metadata, Path(__file__).with_name("migrations"), head="0001")
+
+principal_avus = Table(
+    "principal_avus",
+    metadata,
+    Column("subject_id", ForeignKey(principals.c.id), primary_key=True),
+    *(Column(name, SortedText, primary_key=True) for name in ("attribute", "value", "unit")),
+    sqlite_with_rowid=False,
+)
+
+# These outlive a resource that is removed, and then count for nothing: no id is used twice.
+resource_avus = Table(
+    "resource_avus",
+    metadata,
+    Column("subject_id", Long, primary_key=True, autoincrement=False),
+    *(Column(name, SortedText, primary_key=True) for name in ("attribute", "value", "unit")),
+    sqlite_with_rowid=False,
+)

@@ -1,0 +1,110 @@
+"""The joins that a query's columns imply, narrowed to what the caller may read."""
+
+from collections.abc import Set
+from typing import Any
+
+from sqlalchemy import Select, and_, false, func, or_
+
+from gridstore.access import acls
+from gridstore.access.model import SYSTEM_ID, Identity
+from gridstore.errors import InvalidInput
+from gridstore.query import sources as s
+from gridstore.query.sources import Source
+from gridstore.tables import contents, versions
+
+OF_FILES = {Source.FILE, Source.CONTENT, Source.FILE_OWNER, Source.REPLICA}
+OF_FILES |= {Source.FILE_GRANT, Source.FILE_AVU}
+_OF_FOLDERS = {Source.FOLDER, Source.FOLDER_OWNER, Source.FOLDER_GRANT, Source.FOLDER_AVU}
+_OF_USERS = {Source.USER, Source.GROUP, Source.USER_AVU}
+_OF_RESOURCES = {Source.RESOURCE, Source.RESOURCE_AVU}
+
+
+def joined(query: Select[Any], who: Identity, used: Set[Source], start: Source | None) -> Any:
+    """`start` is the AVUs from which the database is to begin, if any."""
+    has_files = bool(used & OF_FILES)
+    has_tree = has_files or bool(used & {*_OF_FOLDERS, Source.PATH, Source.PARENT})
+    if has_tree and used & _OF_USERS and not used & {Source.FILE_GRANT, Source.FOLDER_GRANT}:
+        used = {*used, Source.FILE_GRANT if has_files else Source.FOLDER_GRANT}
+    if used & _OF_RESOURCES and (has_tree or used & _OF_USERS):
+        if not has_files:
+            raise InvalidInput("only files join resources to the rest: name a DATA_ column too")
+        used = {*used, Source.REPLICA}
+    if has_files:
+        query = _files(query, who, used, start)
+    elif has_tree:
+        query = query.select_from(s.folder)
+    elif used & _OF_USERS:
+        query = query.select_from(s.user).where(_is_known(who, s.user))
+    elif used & _OF_RESOURCES:
+        query = query.select_from(s.resource)
+    if has_tree:
+        query = _folders(query, who, used, has_files)
+    if used & _OF_USERS:
+        query = _users(query, who, used)
+    if not who.is_admin and (
+        Source.RESOURCE_AVU in used or (used & _OF_RESOURCES and not has_tree)
+    ):
+        query = query.where(false())
+    return query
+
+
+def _files(query: Any, who: Identity, used: Set[Source], start: Source | None) -> Any:
+    file = s.file.c
+    # Adding 0 keeps the planner from going through a whole collection instead.
+    parent_id = file.parent_id + 0 if start == Source.FILE_AVU else file.parent_id
+    query = query.select_from(s.file).join(s.folder, s.folder.c.id == parent_id)
+    query = query.where(file.path.is_(None), acls.readable_by(who, file.acl_id))
+    if used & {Source.CONTENT, Source.REPLICA}:
+        is_current = and_(versions.c.node_id == file.id + 0, versions.c.number == file.version)
+        query = query.join(versions, is_current)
+        query = query.join(contents, contents.c.id == versions.c.content_id)
+    if Source.REPLICA in used:
+        # Whoever may only read the file gets one row for it, with nothing of any replica.
+        is_shown = s.replica.c.content_id == contents.c.id, acls.writable_by(who, file.acl_id)
+        query = query.outerjoin(s.replica, and_(*is_shown))
+        query = query.outerjoin(s.resource, s.resource.c.id == s.replica.c.resource_id)
+    if Source.FILE_OWNER in used:
+        query = query.join(s.file_owner, s.file_owner.c.id == file.owner_id)
+    if Source.FILE_GRANT in used:
+        query = _grants(query, who, s.file, s.file_grant, s.file_grantee)
+    return query
+
+
+def _folders(query: Any, who: Identity, used: Set[Source], has_files: bool) -> Any:
+    folder = s.folder.c
+    # The keys of the trash and of stand-ins begin otherwise.
+    query = query.where(folder.path_key.is_not(None), func.substr(folder.path_key, 1, 1) == "/")
+    if used & _OF_FOLDERS or not has_files:
+        query = query.where(acls.readable_by(who, folder.acl_id))
+    if Source.PARENT in used:
+        query = query.outerjoin(s.parent, s.parent.c.id == folder.parent_id)
+    if Source.FOLDER_OWNER in used:
+        query = query.join(s.folder_owner, s.folder_owner.c.id == folder.owner_id)
+    if Source.FOLDER_GRANT in used:
+        query = _grants(query, who, s.folder, s.folder_grant, s.folder_grantee)
+    return query
+
+
+def _grants(query: Any, who: Identity, node: Any, grant: Any, grantee: Any) -> Any:
+    query = query.join(grant, grant.c.acl_id == node.c.acl_id)
+    query = query.join(grantee, grantee.c.id == grant.c.principal_id)
+    return query.where(or_(grant.c.principal_id == who.id, acls.writable_by(who, node.c.acl_id)))
+
+
+def _users(query: Any, who: Identity, used: Set[Source]) -> Any:
+    if used & {Source.FILE_GRANT, Source.FOLDER_GRANT}:
+        grant = s.file_grant if Source.FILE_GRANT in used else s.folder_grant
+        query = query.join(s.user, s.user.c.id == grant.c.principal_id)
+    if used & {Source.GROUP, Source.USER_AVU}:
+        query = query.where(_is_known(who, s.user))
+    if Source.GROUP in used:
+        query = query.join(s.membership, s.membership.c.user_id == s.user.c.id)
+        query = query.join(s.group, s.group.c.id == s.membership.c.group_id)
+    return query
+
+
+def _is_known(who: Identity, principal: Any) -> Any:
+    """Only administrators list the accounts. Others know their own, and their groups."""
+    if who.is_admin:
+        return and_(principal.c.id != SYSTEM_ID, ~principal.c.is_placeholder)
+    return principal.c.id.in_(who.principal_ids) if not who.is_anonymous else false()
