@@ -27,7 +27,7 @@ class Answer:
     ) -> None:
         self.labels = labels
         self.total = 0
-        self._spool = SpooledTemporaryFile(_BYTES_IN_MEMORY, dir=folder)  # noqa: SIM115
+        self._spool = SpooledTemporaryFile(_BYTES_IN_MEMORY, dir=str(folder))  # noqa: SIM115
         self.close = weakref.finalize(self, self._spool.close)
         self._page: deque[list[str]] = deque()
         spellers = [_SPELLERS[kind] for kind in kinds]

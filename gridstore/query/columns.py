@@ -81,6 +81,8 @@ def _replica_path(scope: Scope) -> Any:
 
 
 def _hierarchy(scope: Scope) -> Any:
+    if not scope.who.is_admin:
+        return s.resource.c.name
     every = scope.storage.forest().by_id
     return _by_resource({k: ";".join(e.name for e in v.lineage[::-1]) for k, v in every.items()})
 
@@ -96,6 +98,10 @@ def _vault_path(scope: Scope) -> Any:
             if scope.who.is_admin
         }
     )
+
+
+def _for_admins(column: Any) -> Callable[[Scope], Any]:
+    return lambda scope: column if scope.who.is_admin else cast(null(), column.type)
 
 
 def _user_type(scope: Scope) -> Any:
@@ -188,12 +194,12 @@ def _of_the_site() -> Iterator[Column]:
     yield _number("RESC_ID", own, resource.id, "The resource's id")
     yield _text("RESC_NAME", own, resource.name, "Its name")
     yield _text("RESC_ZONE_NAME", own, _zone, "The zone")
-    yield _text("RESC_TYPE_NAME", own, resource.kind, "Its type")
-    yield _text("RESC_STATUS", own, resource.status, "up, down, read-only or draining")
-    yield _number("RESC_PARENT", own, resource.parent_id, "The id of the resource above it")
-    yield _text("RESC_PARENT_CONTEXT", own, resource.role, "cache or archive, below a compound")
+    yield _text("RESC_TYPE_NAME", own, _for_admins(resource.kind), "Its type")
+    yield _text("RESC_STATUS", own, _for_admins(resource.status), "up, down, read-only or draining")
+    yield _number("RESC_PARENT", own, _for_admins(resource.parent_id), "The id of its parent")
+    yield _text("RESC_PARENT_CONTEXT", own, _for_admins(resource.role), "cache or archive")
     yield _text("RESC_LOC", own, cast(literal("localhost"), Text), "Always localhost")
-    yield _text("RESC_VAULT_PATH", own, _vault_path, "Its location, for administrators")
+    yield _text("RESC_VAULT_PATH", own, _vault_path, "Its location")
 
 
 def _of_avus() -> Iterator[Column]:

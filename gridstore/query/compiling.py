@@ -68,21 +68,14 @@ def _start(
     if not usable or comparer.is_upper_cased or any(_names_ids(each) for each in plain):
         return None
     ranges = [each.range(comparer) for each in usable]
-    if places := [
-        comparer.sql(columns.named(each.column), each)
-        for each in plain
-        if (each.column == "COLL_NAME" and is_range(each))
-        or (each.column == "DATA_NAME" and is_range(each) and _has_place(plain))
-    ]:
-        inside = select(s.folder.c.id).where(*places)
+    places = [e for e in plain if e.column in ("COLL_NAME", "DATA_NAME") and is_range(e)]
+    if any(each.column == "COLL_NAME" for each in places):
+        inside = select(s.folder.c.id)
+        inside = inside.where(*(comparer.sql(columns.named(e.column), e) for e in places))
         if used & joining.OF_FILES:
             inside = inside.join(s.file, s.file.c.parent_id == s.folder.c.id)
         ranges.append(inside)
     return [*usable, None][avu_conditions.shortest(db, ranges)]
-
-
-def _has_place(conditions: Sequence[Condition]) -> bool:
-    return any(each.column == "COLL_NAME" and is_range(each) for each in conditions)
 
 
 def _names_ids(condition: Condition) -> bool:

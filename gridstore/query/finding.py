@@ -21,9 +21,8 @@ from gridstore.sizes import parse_size
 from gridstore.tree import lookup, permissions
 from gridstore.tree.model import Node
 
-_AVU = re.compile(r"([^<>=~]+?)\s*(?:(<=|>=|!=|[<>=~])\s*(.*))?", re.DOTALL)
-_SIZE = re.compile(r"\s*(<=|>=|[-+<>=])?(.*)", re.DOTALL)
-_SIGNS = {"+": ">", "-": "<", None: "="}
+_AVU = re.compile(r"([^<>=~]+?)(?:(<=|>=|!=|[<>=~])(.*))?", re.DOTALL)
+_SIZE_SIGNS = {"<=": "<=", ">=": ">=", "<": "<", ">": ">", "=": "=", "+": ">", "-": "<"}
 
 
 @dataclass(frozen=True)
@@ -113,19 +112,21 @@ def _pattern(glob: str) -> str:
 
 
 def _size(text: str) -> Iterator[Condition]:
-    low, dots, high = text.partition("..")
-    for bound in (low and f">={low}", high and f"<={high}") if dots and (low or high) else (text,):
-        if (bound or not dots) and (found := _SIZE.fullmatch(bound)):
-            operator = Operator(_SIGNS.get(found[1], found[1]))
-            yield Condition.of("DATA_SIZE", operator, str(parse_size(found[2])))
+    low, dots, high = text.strip().partition("..")
+    sign = next((each for each in _SIZE_SIGNS if low.startswith(each)), "")
+    bounds = [(_SIZE_SIGNS.get(sign, "="), low.removeprefix(sign))]
+    if dots and (low or high):
+        bounds = [each for each in ((">=", low), ("<=", high)) if each[1]]
+    for operator, size in bounds:
+        yield Condition.of("DATA_SIZE", Operator(operator), str(parse_size(size)))
 
 
 def _avu(of: str, text: str) -> Iterator[Condition]:
     if not (found := _AVU.fullmatch(text.strip())):
         raise InvalidInput(f"{text[:40]!r} is not a condition on an AVU, such as depth>10")
-    attribute, sign, value = found.groups()
+    attribute, sign, value = (each.strip() for each in found.groups(""))
     yield Condition.of(f"META_{of}_ATTR_NAME", Operator.EQUAL, attribute)
-    if sign is None:
+    if not sign:
         return
     if sign == "~":
         comparison = Comparison(Operator.LIKE, (_pattern(value),))

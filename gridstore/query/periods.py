@@ -1,10 +1,10 @@
-"""Dates and times as people write them. One without a zone is in UTC."""
+"""Dates and times as people write them."""
 
 import calendar
 import re
 import time
 from contextlib import suppress
-from datetime import UTC, datetime
+from datetime import UTC, datetime, tzinfo
 from typing import NamedTuple
 
 from gridstore.errors import InvalidInput
@@ -25,30 +25,49 @@ class Period(NamedTuple):
     end: int
 
 
-def parse(text: str) -> Period:
-    """Such as 2026, 2026-01-31, 31.1.2026, 31 Jan 2026 09:30, yesterday or 3 days ago."""
+def parse(text: str, zone: tzinfo | None = UTC) -> Period:
+    """Such as 2026, 2026-01-31, 31.1.2026, 31 Jan 2026 09:30, yesterday or 3 days ago.
+
+    `zone` is for a text that names none. None stands for this machine's.
+    """
     plain = " ".join(text[:100].lower().split())
     with suppress(ValueError, OverflowError):
-        if found := _relative(plain) or _day_or_longer(plain) or _moment(plain):
-            return found
+        if (second := _second(plain)) is not None:
+            return Period(second, second + 1)
+        if found := _on_the_calendar(plain, zone):
+            return Period(*(_in_zone(each, zone) for each in found))
+        moment = datetime.fromisoformat(plain.upper())
+        second = int(moment.replace(tzinfo=moment.tzinfo or zone).timestamp())
+        return Period(second, second + 1)
     raise InvalidInput(f"{text[:40]!r} is not a date, such as 2026-01-31 or '3 days ago'")
 
 
-def _relative(text: str) -> Period | None:
-    now = int(time.time())
-    if text in ("today", "yesterday"):
-        start = now - now % _DAY - _DAY * (text == "yesterday")
-        return Period(start, start + _DAY)
+def _second(text: str) -> int | None:
+    if re.fullmatch(r"[0-9]{9,11}", text):
+        return int(text)
     if text == "now":
-        return Period(now, now + 1)
+        return int(time.time())
     found = _AGO.fullmatch(text)
     units = [unit for unit in _UNITS if found and unit.startswith(found[2])]
     if len(units) > 1:
         raise InvalidInput(f"{text!r} may be minutes or months: write min or mo")
-    if not (found and units):
-        return None
-    then = now - int(found[1]) * _UNITS[units[0]]
-    return Period(then, then + 1)
+    return int(time.time()) - int(found[1]) * _UNITS[units[0]] if found and units else None
+
+
+def _on_the_calendar(text: str, zone: tzinfo | None) -> Period | None:
+    """As if the zone were UTC."""
+    if found := _WITH_CLOCK.fullmatch(text):
+        hour, minute, second = (int(each or 0) for each in found.groups()[1:])
+        day = _on_the_calendar(found[1], zone)
+        if day is None or day.end - day.start > _DAY or hour > 23 or max(minute, second) > 59:
+            return None
+        start = day.start + hour * 3600 + minute * 60 + second
+        return Period(start, start + (1 if found[4] else 60))
+    if text in ("today", "yesterday"):
+        start = calendar.timegm(datetime.now(zone).date().timetuple())
+        start -= _DAY * (text == "yesterday")
+        return Period(start, start + _DAY)
+    return _day_or_longer(text)
 
 
 def _day_or_longer(text: str) -> Period | None:
@@ -69,16 +88,7 @@ def _day_or_longer(text: str) -> Period | None:
     return None
 
 
-def _moment(text: str) -> Period:
-    if re.fullmatch(r"[0-9]{9,11}", text):
-        return Period(int(text), int(text) + 1)
-    if (found := _WITH_CLOCK.fullmatch(text)) and (
-        day := _relative(found[1]) or _day_or_longer(found[1])
-    ):
-        hour, minute, second = (int(each or 0) for each in found.groups()[1:])
-        moment = datetime.fromtimestamp(day.start, UTC)
-        start = int(moment.replace(hour=hour, minute=minute, second=second).timestamp())
-        return Period(start, start + (1 if found[4] else 60))
-    moment = datetime.fromisoformat(text.upper())
-    start = int(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp())
-    return Period(start, start + 1)
+def _in_zone(seconds: int, zone: tzinfo | None) -> int:
+    if zone is UTC:
+        return seconds
+    return int(datetime.fromtimestamp(seconds, UTC).replace(tzinfo=zone).timestamp())
