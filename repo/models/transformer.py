@@ -1,4 +1,4 @@
-"""The child process that does one transformation. It answers with the result's type."""
+"""The child process that does one transformation, and answers with its type, or one validation."""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -131,5 +131,21 @@ def _transform(name: str, folder: str, arguments: Mapping[str, str]) -> str:
         raise serving.Refusal(said.replace(f"{folder}/", "")) from error
 
 
+def _validate(folder: str, names: list[str]) -> tuple[str, list[str]]:
+    """The fault, and the schemas that are still needed. Each is in a file named by its position."""
+    from schemas import xml
+
+    wanted: set[str] = set()
+
+    def load(name: str) -> bytes | None:
+        if name not in names:
+            wanted.add(name)
+            return None
+        file = Path(folder, str(names.index(name)))
+        return file.read_bytes() if file.exists() else None
+
+    return xml.schema_fault(Path(folder, "source").read_bytes(), names[0], load), sorted(wanted)
+
+
 if __name__ == "__main__":
-    serving.serve({"transform": _transform})
+    serving.serve({"transform": _transform, "validate": _validate})
