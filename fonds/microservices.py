@@ -24,11 +24,13 @@ from gridstore.rules.microservices import (
     policy,
     queries,
     replicas,
+    rule_files,
     tree,
 )
 from gridstore.rules.registry import Microservice, Registry, collect
 from gridstore.rules.values import Out
 from repo.models.transforms import Transforms
+from repo.text import encodings
 
 if TYPE_CHECKING:
     from fonds.site import Site
@@ -41,6 +43,7 @@ _OF_THE_GRID = (
     access,
     queries,
     policy,
+    rule_files,
     audit,
     basic,
     mail,
@@ -62,6 +65,9 @@ def services(site: "Site") -> dict[type, Any]:
         Mailer: Mailer(site.settings.smtp_url, site.settings.admin_email),
         open_files.OpenFiles: open_files.OpenFiles(),
         Queries: site.queries,
+        rule_files.RuleFiles: rule_files.RuleFiles(
+            site.home.rules_folder, encodings.decode, site.rules.check_file
+        ),
         Transforms: site.repository.transforms,
     }
 

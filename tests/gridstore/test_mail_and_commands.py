@@ -27,11 +27,11 @@ def inbox():
 
 def test_only_administrators_and_installed_rules_send_mail(make_site, inbox):
     (site := make_site(smtp_url=inbox.url)).user("ann")
+    ann = Caller(site, "ann", isInstalled=True)  # a script can set any session variable
     with pytest.raises(errors.PermissionDenied):
-        Caller(site, "ann").msiSendMail(TO, "no", "no")
-    Caller(site, "ann", isInstalled=True).msiSendMail(
-        f"{TO}, o'b@example.invalid", "Köln", "ü\n.\n"
-    )
+        ann.msiSendMail(TO, "no", "no")
+    ann.run.is_installed = True
+    ann.msiSendMail(f"{TO}, o'b@example.invalid", "Köln", "ü\n.\n")
     [sent] = inbox
     assert (sent.recipients, sent["Subject"]) == ([TO, "o'b@example.invalid"], "Köln")
     assert (sent["From"], sent.lines) == ("admin@fonds.invalid", ["ü", "."])

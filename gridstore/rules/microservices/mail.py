@@ -16,7 +16,7 @@ _ADDRESS = re.compile(r"[\w+'-]+(\.[\w+'-]+)*@[\w-]+(\.[\w-]+)*", re.ASCII)
 @microservice(FAMILY, acts=True)
 def msiSendMail(run: Run, to: str, subject: str, body: str) -> None:
     """Sends plain text, to addresses with commas between."""
-    if run.session.get("isInstalled") is not True:
+    if not run.is_installed:
         run.who.require_admin("send mail from a script: only the site's own rules may")
     recipients = [each.strip() for each in re.split("[,;]", to) if each.strip()]
     if not 1 <= len(recipients) <= MOST_RECIPIENTS:

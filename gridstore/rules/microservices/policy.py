@@ -1,13 +1,12 @@
-"""What rules decide before an operation, and which rules there are."""
+"""What rules decide before an operation."""
 
 import random
 
 from gridstore.errors import InvalidInput, Refused
-from gridstore.rules.listing import Listing
 from gridstore.rules.microservices.arguments import given
 from gridstore.rules.registry import microservice
 from gridstore.rules.run import Run
-from gridstore.rules.values import Value, text
+from gridstore.rules.values import text
 
 FAMILY = "Policy"
 
@@ -41,11 +40,3 @@ def msiDeleteDisallowed(run: Run) -> None:
     """Refuses a removal."""
     what = text(run.session.get("objPath")) or "this"
     raise Refused(f"a rule of this site forbids removing {what}")
-
-
-@microservice(FAMILY)
-def msiAdmShowIRB(run: Run, unused: Value = None) -> None:
-    """Writes the rules in force to stdout. For administrators."""
-    run.who.require_admin("see the site's rules")
-    listing: Listing = run.services[Listing]
-    run.write("stdout", listing.text())
