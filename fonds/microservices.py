@@ -5,6 +5,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +14,8 @@ import repo.microservices
 from gridstore.bulk.archives import Archives
 from gridstore.mailing import Mailer
 from gridstore.query.services import Queries
+from gridstore.rules.folder import Folder
+from gridstore.rules.listing import Listing
 from gridstore.rules.microservices import (
     access,
     audit,
@@ -52,6 +55,15 @@ _OF_THE_GRID = (
 _TABLES_BEGIN = "<!-- What follows is written by `python -m fonds.microservices`. -->\n"
 
 
+@dataclass(frozen=True)
+class _InForce:
+    folder: Folder
+
+    def text(self) -> str:
+        files = self.folder.in_force().files
+        return "".join(f"# {name}\n{text.rstrip()}\n\n" for name, text in files.items())
+
+
 def registry(more: Iterable[Microservice] = ()) -> Registry:
     return collect(
         [*basic.MODULES, *_OF_THE_GRID, repo.microservices, callbacks.microservices], more
@@ -62,6 +74,7 @@ def services(site: "Site") -> dict[type, Any]:
     return {
         Archives: site.bulk.archives,
         commands.Commands: commands.Commands(site.home.commands_folder),
+        Listing: _InForce(site.rules.folder),
         Mailer: Mailer(site.settings.smtp_url, site.settings.admin_email),
         open_files.OpenFiles: open_files.OpenFiles(),
         Queries: site.queries,

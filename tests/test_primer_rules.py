@@ -1,4 +1,4 @@
-"""The examples in sections 9.1 to 9.5 of the iRODS Primer do what it says. They are read from it."""
+"""The examples in sections 9.1 to 9.5 of the iRODS Primer, read from it, do what it says."""
 
 import hashlib
 import re
@@ -180,7 +180,7 @@ def test_9_3_2_changes_the_rules_and_9_3_3_changes_them_back(zone):
 
 @pytest.mark.parametrize("section", CANNOT_APPLY)
 def test_what_cannot_apply_is_refused_and_documented(zone, section):
-    with pytest.raises(InvalidInput, match="msiAdm(AddAppRuleStruct|ShowDVM|ShowFNM)"):
+    with pytest.raises(InvalidInput, match=r"msiAdm(AddAppRuleStruct|ShowDVM|ShowFNM)"):
         zone.run(section)
     assert section in (ROOT / "docs/microservices.md").read_text()
 

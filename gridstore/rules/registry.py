@@ -25,7 +25,7 @@ class Parameter(NamedTuple):
 class Microservice:
     name: str
     family: str
-    # Whether it changes something or can take long, so that it cannot run before an operation.
+    # Whether it changes something or can take long, and so may not run before an operation.
     acts: bool
     parameters: Sequence[Parameter]
     # The type of any further arguments, if it takes any number.

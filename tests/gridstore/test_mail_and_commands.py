@@ -138,3 +138,16 @@ def test_a_program_is_stopped_at_its_limits(lite, tmp_path):
     # The pipe ends only when the program's own child is gone too.
     assert (os.read(watched, 9), os.read(watched, 9)) == (b"x", b"")
     os.close(watched)
+
+
+def test_a_script_cannot_pass_for_an_installed_rule(make_site, inbox):
+    ann = (site := make_site(smtp_url=inbox.url)).user("ann")
+    send = f'msiSendMail("{TO}", "new", "a file");'
+    site.home.rules_folder.mkdir(exist_ok=True)
+    (site.home.rules_folder / "a.re").write_text(f"acPostProcForPut {{ {send} }}")
+    time.sleep(0.01)
+    for body in (f"$isInstalled = true; {send}", "acPostProcForPut;"):
+        assert "ann may not send mail" in ann.rules.run(f"a {{ {body} }}").error
+    ann.write("/fonds/home/ann/a", b"a")
+    site.admin.wait()
+    assert [each.lines for each in inbox] == [["a file"]]

@@ -1,12 +1,16 @@
 import hashlib
 import io
+import random
 import tarfile
+import time
+from contextlib import suppress
 
 import pytest
 
 from fonds import microservices
 from gridstore import errors, timestamps
-from gridstore.rules.microservices import open_files
+from gridstore.rules.microservices import basic, open_files
+from gridstore.rules.registry import collect
 from gridstore.rules.run import LimitReached, Limits
 from gridstore.rules.values import Out
 from gridstore.tree.model import Avu
@@ -410,3 +414,94 @@ def test_only_what_has_surely_expired_is_purged(site):
     assert ann.run.written("stdout").startswith(f"Kept File {HOME}/due: ann may not")
     msi.acPurgeFiles("null")
     assert trashed(site) == [f"{HOME}/due"]
+
+
+def test_a_space_at_the_end_is_part_of_a_name(lite, msi):
+    lite.admin.write(f"{PLAIN} ", b"x")
+    msi.msiDataObjUnlink(f"objPath={PLAIN} ")
+    assert trashed(lite) == [f"{PLAIN} "]
+
+
+def test_wrong_arguments_give_only_errors_of_our_own(site):
+    wrong = [None, "", "null", "a\0b", "/\ud800", "x" * 5000, "é'", "²", -1, 10**30, 1.5, b"\xff"]
+    wrong += [[], {"objPath": "/"}, {"COLL_NAME": ""}, {"\0": "\0"}, "objPath=", "=++++="]
+    right = [PLAIN, PLAIN, HOME, "local", "admin", "-d", "-u", "-R", "add", "read", 3, 1, "null"]
+    choose, msi = random.Random(1).choice, Caller(site, objPath=PLAIN)
+    for name in sorted(REGISTRY.keys() - collect(basic.MODULES).keys()):
+        for path in (PLAIN, f"{HOME}/other"):
+            site.admin.write(path, b"x")
+        for _ in range(60):
+            given = [choose(choose([wrong, right])) for _ in REGISTRY[name].parameters]
+            with suppress(errors.FondsError):
+                REGISTRY[name](msi.run, *given)
+    msi.run.leftovers.close()
+    assert site.findings() == []
+
+
+def test_installed_rules_call_them(site):
+    site.home.rules_folder.mkdir(exist_ok=True)
+    (site.home.rules_folder / "site.re").write_text("""
+        acPostProcForPut {
+            msiSysChksumDataObj; *pid = msiWissGridCallbackForPutObject;
+            msiModAVUMetadata("-d", $objPath, "set", "cited as", *pid, "");
+        }
+        acDataDeletePolicy {
+            msiWissGridCallbackForDeleteObject;
+            foreach (*row in SELECT DATA_ID WHERE META_DATA_ATTR_NAME = 'keep') {
+                if (*row.DATA_ID == str($dataId)) { msiDeleteDisallowed; }
+            }
+        }
+    """)
+    time.sleep(0.01)
+    site.admin.write(path := "/fonds/items/a.txt", b"a")
+    assert site.admin.wait().retrying == 0, site.admin.admin.failed_jobs()
+    assert Avu("cited as", site.admin.info(path).pid) in avus(site, path)
+    (msi := Caller(site)).msiModAVUMetadata("-d", path, "add", "keep", "yes")
+    msi.msiSysMetaModify("expirytime", "2001-01-01", path)
+    with pytest.raises(errors.Refused, match="forbids removing"):
+        msi.msiDataObjUnlink(f"objPath={path}++++forceFlag=")
+    msi.acPurgeFiles("")
+    assert msi.run.written("stdout").startswith(f"Kept File {path}: ")
+    msi.msiModAVUMetadata("-d", path, "rm", "keep", "yes")
+    msi.acPurgeFiles("")
+    assert trashed(site) == [path]
+
+
+def test_a_script_pages_through_a_query_and_writes_a_report(lite, msi):
+    script = """report {
+        msiMakeGenQuery("DATA_NAME", "COLL_NAME = '*home'", *query);
+        msiExecGenQuery(*query, *rows);
+        msiGetContInxFromGenQueryOut(*rows, *next);
+        msiDataObjCreate("/fonds/items/report", "forceFlag=", *file);
+        *more = 1;
+        while (*more > 0) {
+            foreach (*rows) {
+                msiGetValByKey(*rows, "DATA_NAME", *name);
+                msiDataObjWrite(*file, "*name\\n", *length);
+            }
+            *more = *next;
+            if (*more > 0) { msiGetMoreRows(*query, *rows, *next); }
+        }
+        msiDataObjClose(*file, *status);
+    }"""
+    assert lite.admin.rules.run(script, {"home": HOME}).error is None
+    assert read(lite.admin, "/fonds/items/report") == b"it's a++++b=c.txt\nplain\n"
+
+
+def test_only_rules_that_load_become_the_core_and_the_old_ones_are_kept(lite, msi):
+    (folder := lite.home.rules_folder).mkdir(exist_ok=True)
+    for name, text in (("core.irb", "a||nop|nop"), ("good", "b||nop|nop"), ("bad", "c||msiNo|nop")):
+        (folder / name).write_text(text)
+    ann = reader(lite, PLAIN)
+    for error, call, name in (
+        (errors.InvalidInput, msi.msiAdmChangeCoreIRB, "bad"),
+        (errors.InvalidInput, msi.msiAdmChangeCoreIRB, "../rules/good"),
+        (errors.NotFound, msi.msiAdmChangeCoreIRB, "absent"),
+        (errors.PermissionDenied, ann.msiAdmChangeCoreIRB, "good"),
+        (errors.PermissionDenied, ann.msiAdmShowIRB, "null"),
+    ):
+        with pytest.raises(error):
+            call(name)
+    msi.msiAdmAppendToTopOfCoreIRB("good")
+    assert (folder / "core.irb").read_text() == "b||nop|nop\na||nop|nop"
+    assert [each.read_text() for each in folder.glob("core.irb.was-*")] == ["a||nop|nop"]

@@ -26,10 +26,10 @@ def options(value: Value, known: Collection[str], plain: str = "") -> dict[str, 
         pairs = [*value.items()]
     else:
         pairs = []
-        for part in filter(None, given(value).split("++++")):
+        for part in filter(None, (given(value) and text(value)).split("++++")):
             key, equals, rest = part.partition("=")
-            is_key = equals or part in known or part in _WITHOUT_EFFECT or not plain
-            pairs.append((key.strip(), rest) if is_key else (plain, part))
+            is_key = equals or key.strip() in (*known, *_WITHOUT_EFFECT) or not plain
+            pairs.append((key.strip(), rest) if is_key else (plain, part.strip()))
     for key, _ in pairs:
         if key not in known and key not in _WITHOUT_EFFECT:
             raise InvalidInput(f"'{paths.printable(key)}' is not one of: {', '.join(known)}")

@@ -26,8 +26,8 @@ _UNITS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86_400, "y": 365 * 86_400}
 
 @microservice(FAMILY, acts=True)
 def msiAssociateKeyValuePairsToObj(run: Run, pairs: Value, name: Value, kind: str) -> None:
-    """Adds each pair as an AVU. The kind is `-d` or `-C` for a path, `-u` for a user or group, or `-R`
-    for a resource."""
+    """Adds each pair as an AVU. The kind is `-d` or `-C` for a path, `-u` for a user or group, or
+    `-R` for a resource."""
     _change(run, name, kind, add=_avus(pairs))
 
 
