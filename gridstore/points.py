@@ -90,8 +90,7 @@ class Enforcer(Protocol):
 class Points:
     """Cases are not looked at unless a rule is attached, so give them lazily.
 
-    The program's own housekeeping passes no point. What it stores for a user is put to the rules
-    that can refuse it.
+    The program's own housekeeping passes no point.
     """
 
     enforcer: Enforcer | None = None
@@ -102,7 +101,6 @@ class Points:
 
     def before(self, who: Identity, operation: Operation, cases: Iterable[Facts]) -> None:
         """Raises if a rule refuses or fails."""
-        who = who.acts_for if who.acts_for and operation is PUT else who
         if who.id != SYSTEM_ID and self.enforcer and self.enforcer.watches(operation.before):
             self.enforcer.decide(who, operation, cases)
 

@@ -43,7 +43,7 @@ def run_script(client: Client, file: IO[bytes], inputs: tuple[str, ...], as_json
         sys.stdout.write(result.stdout)
         sys.stderr.write(result.stderr)
         for variable, value in result.outputs.items():
-            output.say(f"{variable} = {value}")
+            output.say(f"*{variable} = {value}")
     if result.error:
         raise RuleFailed(result.error)
 

@@ -154,6 +154,8 @@ class Engine:
                     run.who = caller
                 if name in base.in_language:
                     base.program.enforce(run, name, _arguments(operation, name, run.session))
+        for queue in run.held_back:
+            queue()
         return run
 
     def _chooser_for(self, who: Identity) -> Chooser | None:

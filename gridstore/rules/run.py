@@ -51,6 +51,8 @@ class Run:
     output: dict[str, list[str]] = field(default_factory=lambda: {"stdout": [], "stderr": []})
     # For what has to be closed when the run ends, however it ends.
     leftovers: ExitStack = field(default_factory=ExitStack)
+    # What a rule before an operation has delayed. It is queued only if no rule refuses.
+    held_back: list[Callable[[], None]] = field(default_factory=list)
     _is_recovering: bool = False
     _steps: int = 0
     _written: int = 0

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from gridstore.access.model import Identity
@@ -82,12 +82,19 @@ class Runner:
         key = next((e.key for e in known if (e.code.__module__, e.name) == place), None)
         if key is None:
             raise RuleFailed("only a function at the top level of a rule file can be delayed")
-        self.delays.add(_same_depth(run), queues.PYTHON, key, work, schedules.parse(tags))
+        self._queue(run, queues.PYTHON, key, tags, work)
 
     def _delay(self, run: Run, tags: str, work: str) -> None:
         kind = queues.LANGUAGE if run.is_installed else queues.SCRIPT
         name = str(run.session.get("ruleName", ""))[:200]
-        self.delays.add(_same_depth(run), kind, name, work, schedules.parse(tags))
+        self._queue(run, kind, name, tags, work)
+
+    def _queue(self, run: Run, kind: str, name: str, tags: str, work: str) -> None:
+        add = partial(self.delays.add, _same_depth(run), kind, name, work, schedules.parse(tags))
+        if run.is_before:
+            run.held_back.append(add)
+        else:
+            add()
 
     @cached_property
     def _services(self) -> Mapping[type, Any]:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from gridstore import fetching
+from gridstore import fetching, points
 from gridstore.access.model import Identity
 from gridstore.batching import gather
 from gridstore.catalog.transaction import Transaction
@@ -131,6 +131,12 @@ class Intake:
             file = self.stores.duplicate(tx, who, received.same_file_as, path)
         else:
             return version
+        # The store is the program's own, so its writes pass no point by themselves.
+        named = f"{self.stores.managed_folder(obj.pid)}/{dsid}"
+        facts = points.of_file(named, file.size, file.sha256, version.media_type, pid=obj.pid)
+        self.stores.grid.points.before(
+            who, points.PUT, [{**facts, "isNew": int(not version.number)}]
+        )
         return version._replace(file_id=file.id, file_version=file.version)
 
     def _receive_url(self, who: Identity, stream: Datastream, offered: Offered) -> Received:

@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from fonds import Conflict, InvalidInput, NotFound, PermissionDenied, recovery
+from fonds import Conflict, InvalidInput, PermissionDenied, recovery
 from gridstore import timestamps
 from gridstore.rules import schedules
 from tests.support.processes import eventually
@@ -78,7 +78,7 @@ def test_it_waits_repeats_outlasts_a_lost_catalog_and_is_cancelled(make_site, mo
         [],
         0,
     )
-    with pytest.raises(NotFound):
+    with pytest.raises(PermissionDenied):
         ben.cancel_job(waiting.id)
     pass_time(monkeypatch, 3601)
     assert (runs(site), runs(site), site.findings()) == (1, 1, [])
