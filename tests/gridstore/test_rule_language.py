@@ -122,6 +122,8 @@ def test_expressions(bench, expression, shown):
         ('*x = 1; *y = let *x = 2 in *x; $note = "n"; *x = *x ++ *y ++ $note', "12n"),
         ('errormsg(failmsg(-3, "why"), *x)', "why"),
         ('remote("localhost", "") { *x = 1; }', 1),
+        ("temporaryStorage.a = 1; *x = temporaryStorage.a", "1"),
+        ("*x.a = 1; *copy = *x; *copy.a = 2", {"a": "1"}),
         ("*x = 1; succeed; *x = 2", 1),
         ("*a = /z/c; *x = /*a/d", "/z/c/d"),
     ],
@@ -132,7 +134,10 @@ def test_actions(bench, actions, result):
 
 def test_functions_constants_and_data_types(bench):
     script = """
-        main { digits(*a, *b) = 256; *x = list(fact(LIMIT), count(node(1, node(2, empty))), *a, *b); }
+        main {
+            digits(*a, *b) = 256;
+            *x = list(fact(LIMIT), count(node(1, node(2, empty))), *a, *b);
+        }
         LIMIT = 5
         fact : integer -> integer
         fact(*n) = if *n == 0 then 1 else *n * fact(*n - 1)
@@ -159,16 +164,22 @@ def test_parameters_carry_values_out_of_the_alternative_that_succeeded(bench):
     assert bench.script(script) == {"in": 1, "inner": "mine", "out": "last 1"}
 
 
+def test_parameters_that_are_ignored_share_a_name(bench):
+    script = "main { *a = 1; *b = 2; p(*a, *b, *c); } p(*_, *_, *out) { *out = 3; }"
+    assert bench.script(script) == {"a": 1, "b": 2, "c": 3}
+
+
 def test_recovery_runs_backwards_from_the_action_that_failed(bench, caplog):
     script = """
         main {
             say(1) ::: say("r1");
             say(2) ::: fail;
-            if (true) { say(3) ::: say("r3"); fail ::: say("r4"); say(5) ::: say("r5"); } ::: say("r");
+            if (true) { say(3) ::: say("r3"); fail ::: say("r4"); say(5) ::: say("r5"); }
+                ::: say("r");
         }
         say(*x) { writeString("stdout", "*x "); }
     """
-    with pytest.raises(RuleFailed, match="main.r, line 5"):
+    with pytest.raises(RuleFailed, match=r"main\.r, line 5"):
         bench.script(script)
     assert bench.stdout == "1 2 3 r4 r3 r r1 "
     assert "a recovery failed: main.r, line 4" in caplog.text
@@ -232,7 +243,7 @@ def test_errors_of_microservices_get_numbers_and_keep_what_callers_need():
     bench = Bench("p { msiRaise; }")
     bench.error = NotFound("there is no /a")
     assert bench.script("main { *x = errormsg(p, *m); }") == {"x": -358000, "m": "there is no /a"}
-    with pytest.raises(RuleFailed, match="0.re, line 1: there is no /a") as caught:
+    with pytest.raises(RuleFailed, match=r"0\.re, line 1: there is no /a") as caught:
         bench.enforce("p")
     assert caught.value.number == -358000
     for bench.error in (StorageFull("full"), Refused("kept")):
@@ -242,7 +253,8 @@ def test_errors_of_microservices_get_numbers_and_keep_what_callers_need():
 
 def test_values_cannot_change_a_query(bench):
     script = """main {
-        foreach (*row in select order_desc(DATA_NAME), COLL_NAME where COLL_NAME = '*c' || like *c ++ "/%"
+        foreach (*row in select order_desc(DATA_NAME), COLL_NAME
+                 where COLL_NAME = '*c' || like *c ++ "/%"
                  and DATA_SIZE between 1 *n AND DATA_NAME in list(*c, "b") AND DATA_ID != 3) {
             *x = *row.DATA_NAME;
         }

@@ -16,6 +16,7 @@ from tests.support.rule_language import Bench
 RULES = """
 again { again; } again { again; }
 twice(*s) = twice(*s ++ *s)
+copies(*s) = copies(*s ++ "")
 pairs(*l) = pairs((*l, *l))
 add(*k, *i) { *k.*i = "some value"; }
 undo { writeString("stdout", "undone " ++ size(list(1))); *kept = "some more text"; }
@@ -32,6 +33,7 @@ undo { writeString("stdout", "undone " ++ size(list(1))); *kept = "some more tex
         ('*s = "x"; while (true) { *s = "*s*s"; }', "size"),
         ('*s = "x"; while (true) { msiStrCat(*s, *s); }', "size"),
         ('twice("x")', "size"),
+        (f'copies("{"x" * 500}")', "size"),
         ("pairs(1)", "size"),
         ("*l = list(); while (true) { *l = list(*l, *l); }", "size"),
         ("*l = list(); while (true) { *l = list(*l); }", "nested"),

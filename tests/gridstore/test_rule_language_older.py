@@ -83,8 +83,8 @@ def test_delays(bench, script):
     [
         "t { writeString(stdout, strlen(abc)) }",
         "t { writeString('stdout', '3') }",
-        "t {\n *a = 1\n *b = *a *2 # so far\n if (true) { nop }\n nop\n foreach (*a) { *b = *b + 1 }\n"
-        ' writeString("stdout", *b)\n}',
+        "t {\n *a = 1\n *b = *a *2 # so far\n if (true) { nop }\n nop\n"
+        ' foreach (*a) { *b = *b + 1 }\n writeString("stdout", *b)\n}',
     ],
 )
 def test_the_current_syntax_needs_no_semicolon_at_the_end_of_a_line(bench, script):

@@ -103,17 +103,18 @@ def _recover(steps: Sequence[tree.Step], frame: Frame) -> Failure | None:
 
 
 def _call(node: tree.Call, frame: Frame) -> Value:
-    machine = frame.machine
-    if rules := machine.rules.get((node.name, len(node.arguments))):
-        return _call_rule(rules, node.arguments, frame)
-    if node.name not in machine.registry:
+    nodes, read = node.arguments, partial(_argument, frame=frame)
+    if rules := frame.machine.rules.get((node.name, len(nodes))):
+        return frame.with_values(nodes, partial(_call_rule, rules, nodes, frame), read)
+    if not (service := frame.machine.registry.get(node.name)):
         fault = f"there is no rule or microservice {node.name}"
         raise failed("NO_RULE_OR_MSI_FUNCTION_FOUND_ERR", fault)
-    return _call_microservice(machine.registry[node.name], node.arguments, frame)
+    return frame.with_values(nodes, partial(_call_microservice, service, nodes, frame), read)
 
 
-def _call_rule(rules: Sequence[Rule], nodes: Sequence[Node], frame: Frame) -> Value:
-    arguments = [_argument(each, frame) for each in nodes]
+def _call_rule(
+    rules: Sequence[Rule], nodes: Sequence[Node], frame: Frame, arguments: list[Value]
+) -> Value:
     if not (applied := apply(frame.machine, rules, arguments)):
         raise failed("NO_RULE_FOUND_ERR", f"no condition of {rules[0].name} holds")
     result, inner, rule = applied
@@ -123,14 +124,15 @@ def _call_rule(rules: Sequence[Rule], nodes: Sequence[Node], frame: Frame) -> Va
     return result
 
 
-def _call_microservice(service: Microservice, nodes: Sequence[Node], frame: Frame) -> Value:
-    # As in iRODS, a microservice may be given a variable with no value, and a function may not.
-    may_be_unset = service.name.startswith("msi")
-    read = partial(_argument, frame=frame) if may_be_unset else frame.evaluate
-    arguments = [
-        Out(_argument(each, frame)) if service.is_output(position) else read(each)
-        for position, each in enumerate(nodes)
-    ]
+def _call_microservice(
+    service: Microservice, nodes: Sequence[Node], frame: Frame, arguments: list[Value]
+) -> Value:
+    for position, value in enumerate(arguments):
+        if service.is_output(position):
+            arguments[position] = Out(value)
+        # As in iRODS, a microservice may be given a variable with no value, and a function may not.
+        elif value is None and not service.name.startswith("msi"):
+            arguments[position] = frame.evaluate(nodes[position])
     result = service(frame.machine.run, *arguments)
     for node, argument in zip(nodes, arguments, strict=True):
         if isinstance(argument, Out) and isinstance(node, tree.Variable):

@@ -1,6 +1,7 @@
 """Parses the syntax of iRODS 3 and later."""
 
 import re
+from typing import Any
 
 from lark import Token, UnexpectedInput, UnexpectedToken, v_args
 from lark.tree import Meta
@@ -54,6 +55,7 @@ class Current(Builder):
         return self.rule(at, f"{tilde or ''}{name}", parameters, body)
 
     def parameters(self, at: Meta, *names: str) -> tuple[str, ...]:
+        names = tuple(f"*_{at}" if each == "*_" else each for at, each in enumerate(names, 1))
         if len(set(names)) < len(names):
             raise self._fault("two parameters have the same name", at)
         return tuple(map(str, names))
@@ -167,6 +169,8 @@ class Current(Builder):
     def name(self, _: Meta, name: Token) -> Node:
         if name in ("true", "false"):
             return tree.Literal(name == "true")
+        if name == "temporaryStorage":
+            return tree.Variable("$temporaryStorage")
         called = self._called(name, ())
         return Bare(called.name, (), called.line) if isinstance(called, tree.Call) else called
 
@@ -181,7 +185,8 @@ class Current(Builder):
         """As in iRODS, the semicolon at the end of a line may be left out."""
         if not isinstance(error, UnexpectedToken) or error.token.type == "$END":
             return False
-        token, parser = error.token, error.interactive_parser
+        token = error.token
+        parser: Any = error.interactive_parser
         before = self.written[token.start_pos - token.column + 1 : token.start_pos]
         if before.strip() or "SEMICOLON" not in parser.choices():
             return False

@@ -14,8 +14,10 @@ def _variable(node: tree.Variable, frame: Frame) -> Value:
 
 
 def _template(node: tree.Template, frame: Frame) -> Value:
-    pieces = [text(frame.evaluate(each)) for each in node.parts]
-    frame.machine.run.require_size(sum(map(len, pieces)))
+    pieces, size = [], 0
+    for part in node.parts:
+        pieces.append(piece := text(frame.evaluate(part)))
+        frame.machine.run.require_size(size := size + len(piece))
     return "".join(pieces)
 
 
@@ -23,12 +25,12 @@ def _operation(node: tree.Operation, frame: Frame) -> Value:
     if node.operator in ("&&", "||"):
         left = truth(frame.evaluate(node.operands[0]))
         return left if left == (node.operator == "||") else truth(frame.evaluate(node.operands[1]))
-    result = OPERATORS[node.operator](*[frame.evaluate(each) for each in node.operands])
+    result = frame.with_values(node.operands, lambda values: OPERATORS[node.operator](*values))
     return frame.within_size(result) if node.operator == "++" else result
 
 
 def _tuple(node: tree.Tuple, frame: Frame) -> Value:
-    return frame.within_size(tuple(map(frame.evaluate, node.parts)))
+    return frame.within_size(frame.with_values(node.parts, tuple))
 
 
 def _key(node: tree.Key, frame: Frame) -> Value:
@@ -43,6 +45,7 @@ def _key(node: tree.Key, frame: Frame) -> Value:
 
 def _query(node: tree.Query, frame: Frame) -> Value:
     words: list[str] = []
+    size = 0
     for part in node.parts:
         if isinstance(part, str):
             words.append(part)
@@ -53,7 +56,7 @@ def _query(node: tree.Query, frame: Frame) -> Value:
             elif not isinstance(value, list | tuple):
                 value = [value]
             words.append(queries.quoted(value))
-    frame.machine.run.require_size(sum(map(len, words)))
+            frame.machine.run.require_size(size := size + len(words[-1]))
     return queries.ask(frame.machine, " ".join(words))
 
 

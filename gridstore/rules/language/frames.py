@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias, cast
+from typing import Any, TypeAlias, TypeVar, cast
 
 from gridstore.rules.language.failures import failed
-from gridstore.rules.language.tree import Node, Rule, Script
+from gridstore.rules.language.tree import Literal, Node, Rule, Script, Variable
 from gridstore.rules.registry import Registry
 from gridstore.rules.run import LimitReached, Run
 from gridstore.rules.values import Value
@@ -13,6 +13,7 @@ from gridstore.rules.values import Value
 # By name and number of parameters, in the order in which they are tried.
 Rules = Mapping[tuple[str, int], Sequence[Rule]]
 Evaluator: TypeAlias = Callable[[Any, "Frame"], Value]
+Result = TypeVar("Result")
 DEEPEST_LIST = 50
 
 
@@ -58,6 +59,15 @@ class Machine:
     held: int = 0
     depth: int = 0
     is_recovering: bool = False
+    # A list that was just made is usually assigned next.
+    _measured: tuple[Value, int] = (None, 0)
+
+    def measure(self, value: Value) -> int:
+        if not isinstance(value, list | tuple):
+            return size_of(value)
+        if value is not self._measured[0]:
+            self._measured = value, size_of(value)
+        return self._measured[1]
 
     def hold(self, more: int) -> None:
         if more > 0:
@@ -83,8 +93,26 @@ class Frame:
     def evaluate(self, node: Node) -> Value:
         return self.machine.evaluators[type(node)](node, self)
 
+    def with_values(
+        self,
+        nodes: Sequence[Node],
+        use: Callable[[list[Value]], Result],
+        read: Callable[[Node], Value] | None = None,
+    ) -> Result:
+        """Values that are in no variable count too, for as long as they are in use."""
+        values, held, read = [], 0, read or self.evaluate
+        try:
+            for node in nodes:
+                values.append(value := read(node))
+                if not isinstance(node, (Variable, Literal)):
+                    self.machine.hold(size := self.machine.measure(value))
+                    held += size
+            return use(values)
+        finally:
+            self.machine.held -= held
+
     def within_size(self, value: Value) -> Value:
-        self.machine.run.require_size(size_of(value))
+        self.machine.run.require_size(self.machine.measure(value))
         return value
 
     def find(self, name: str) -> Value:
@@ -111,7 +139,7 @@ class Frame:
         else:
             variables, sizes = self.variables, self.sizes
         before = sizes.get(name, 0)
-        growth = size_of(value) - before if growth is None else growth
+        growth = machine.measure(value) - before if growth is None else growth
         machine.hold(growth)
         variables[key], sizes[name] = value, before + growth
 
