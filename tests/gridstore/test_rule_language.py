@@ -274,8 +274,8 @@ def test_a_loop_over_a_collection_keeps_out_its_lookalikes(bench):
         return [{"COLL_NAME": each, "DATA_NAME": "f"} for each in names]
 
     bench.rows = rows
-    script = 'main { foreach (*d in /a_b/) { writeLine("stdout", *d.COLL_NAME); } }'
-    assert bench.printed(script) == "/a_b\n/a_b/sub\n"
+    script = 'main { foreach (*d in /a_b/) { msiGetObjectPath(*d, *p); writeLine("stdout", *p); } }'
+    assert bench.printed(script) == "/a_b/f\n/a_b/sub/f\n"
 
 
 def test_inputs_and_outputs(bench):

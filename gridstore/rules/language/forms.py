@@ -12,7 +12,7 @@ from gridstore.rules.language.tree import Form, Node, RuleFile, RuleSyntaxError,
 HEAD = re.compile(r"^[ \t]*+([A-Za-z_][\w .]*+)\t*+(?:\(([^()]*+)\))?[ \t]*+\|([^|\n]*+)\|", re.M)
 # A line that begins with ## and a name goes on with a chain.
 COMMENT = re.compile(r"^[ \t]*+#(?!#[A-Za-z]\w*+[ \t]*+(?:[(|]|##|$)).*", re.M)
-STRING = re.compile(r'"(?:[^"\\\n]|\\.)*+"')
+STRING = re.compile(r'(?<!\\)"(?:[^"\\\n]|\\.)*+"')
 AFTER_RULES = re.compile(r"\s*(\*|null\s*$|ruleExecOut)", re.I)
 ONLY_CURRENT = re.compile(r'[;"#]|``|^[ \t]*+(?:INPUT|OUTPUT)\b', re.M | re.I)
 RATHER_CURRENT = re.compile(r"'|\([^()]*\b(?!assign)\w++\(")

@@ -147,10 +147,8 @@ class Older(Builder):
         is_empty = len(texts) == 1 and not texts[0].strip()
         return self._called(name, () if is_empty else tuple(map(argument, texts)))
 
-    def text(self, _: Meta, *pieces: str) -> str:
-        return "".join(pieces)
-
-    group = text
+    def text(self, at: Meta, *_: object) -> str:
+        return self._span(at)
 
     def binary(self, _: Meta, left: Node, sign: Token, right: Node) -> Node:
         operator = SPELLING.get(sign, " ".join(sign.split()))

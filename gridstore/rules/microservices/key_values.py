@@ -29,6 +29,14 @@ def msiGetValByKey(run: Run, pairs: object, key: str, value: Out) -> None:
 
 
 @microservice(FAMILY)
+def msiGetObjectPath(run: Run, row: object, path: Out) -> None:
+    """Gives the path of a row with `COLL_NAME` and `DATA_NAME`, as a loop over a collection has."""
+    msiGetValByKey(run, row, "COLL_NAME", collection := Out())
+    msiGetValByKey(run, row, "DATA_NAME", name := Out())
+    path.value = f"{text(collection.value).rstrip('/')}/{text(name.value)}"
+
+
+@microservice(FAMILY)
 def msiAddKeyVal(run: Run, pairs: Out, key: str, value: str) -> None:
     """Sets a key, and makes the pairs if there are none yet."""
     pairs.value = _pairs(pairs.value) | {key: value}
