@@ -38,6 +38,7 @@ from fonds.values import (
     User,
     Version,
 )
+from fonds.values.rules import DelayedRule, Rule, RuleResult, RulesInForce
 from gridstore.errors import (
     AlreadyExists,
     ChecksumMismatch,
@@ -49,6 +50,8 @@ from gridstore.errors import (
     NotFound,
     PermissionDenied,
     QuotaExceeded,
+    Refused,
+    RuleFailed,
     SignInRequired,
     StaleRevision,
     StorageFull,
@@ -57,6 +60,9 @@ from gridstore.errors import (
     Unavailable,
 )
 from gridstore.resources.stores.model import FileStatus, NewFile, Store
+from gridstore.rules.context import Context
+from gridstore.rules.hooks import microservice, periodic, rule
+from gridstore.rules.values import Out
 
 __version__ = "0.1.0"
 
@@ -70,7 +76,9 @@ __all__ = [
     "ChecksumMismatch",
     "Client",
     "Conflict",
+    "Context",
     "DamagedContent",
+    "DelayedRule",
     "Entry",
     "FacetValue",
     "FailedJob",
@@ -90,12 +98,18 @@ __all__ = [
     "NewFile",
     "NotFound",
     "ObjectFile",
+    "Out",
     "Package",
     "PermissionDenied",
     "QuotaExceeded",
+    "Refused",
     "Registration",
     "Replica",
     "Resource",
+    "Rule",
+    "RuleFailed",
+    "RuleResult",
+    "RulesInForce",
     "SearchResults",
     "SignInRequired",
     "StaleRevision",
@@ -114,4 +128,7 @@ __all__ = [
     "Version",
     "__version__",
     "connect",
+    "microservice",
+    "periodic",
+    "rule",
 ]
