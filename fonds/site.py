@@ -3,16 +3,9 @@
 import logging
 import secrets
 from collections.abc import Iterator
-from itertools import chain
 from importlib import import_module
+from itertools import chain
 from typing import Any, Self, cast
-from gridstore.rules.rulebase import RuleBase
-from gridstore.rules.context import Host
-from gridstore import points
-from gridstore.rules.engine import Engine as RuleEngine, RuleOptions
-from gridstore.rules.run import Limits
-from repo.changes import points as fedora_points
-from repo.text import encodings
 
 import callbacks.sheets.tables
 import callbacks.tables
@@ -28,6 +21,7 @@ from callbacks.packages.model import Names
 from callbacks.sheets.services import Sheets
 from fonds.home import Home
 from fonds.settings import Settings
+from gridstore import points
 from gridstore.access.model import SYSTEM, Identity
 from gridstore.bulk.services import Bulk, BulkOptions
 from gridstore.catalog.database import Catalog
@@ -42,9 +36,15 @@ from gridstore.paths import PathLimits
 from gridstore.query.services import Queries
 from gridstore.replicas.services import ReplicaOptions
 from gridstore.resources.durability import write_private_file
+from gridstore.rules.context import Host
+from gridstore.rules.engine import Engine as RuleEngine
+from gridstore.rules.engine import RuleOptions
+from gridstore.rules.rulebase import RuleBase
+from gridstore.rules.run import Limits
 from gridstore.tickets.services import Tickets
 from oai.federation.services import Federation, FederationOptions
 from repo import namespaces
+from repo.changes import points as fedora_points
 from repo.formats.reading import DraftReader
 from repo.objects import incidents
 from repo.previews.cache import Cache
@@ -52,6 +52,7 @@ from repo.repository import Description, Repository, RepositoryOptions
 from repo.search.engines.embedded import EmbeddedEngine
 from repo.search.engines.model import Engine
 from repo.search.engines.solr_address import SolrAddress
+from repo.text import encodings
 from repo.text.extraction import ExtractionLimits
 
 SCHEMAS = (
@@ -161,7 +162,9 @@ class Site:
         settings = self.settings
         return RuleOptions(
             folder=self.home.rules_folder,
-            limits=Limits(settings.max_rule_steps, settings.max_rule_seconds, size=settings.max_rule_size),
+            limits=Limits(
+                settings.max_rule_steps, settings.max_rule_seconds, size=settings.max_rule_size
+            ),
             seconds_before=settings.max_policy_seconds,
             operations=_OPERATIONS,
             make_registry=lambda more: _microservices().registry(more),

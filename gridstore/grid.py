@@ -74,7 +74,10 @@ class Grid:
         self.quotas = Quotas(catalog)
         self.storage.meter_for = self.quotas.meter_for
         self.browsing = Browsing(
-            catalog, self.storage, VersionView(options.limits.reserved_name, options.version_mark), self.points
+            catalog,
+            self.storage,
+            VersionView(options.limits.reserved_name, options.version_mark),
+            self.points,
         )
         self.sharing = Sharing(catalog, self.events)
         self.avus = Avus(catalog, self.events)

@@ -7,14 +7,13 @@ from dataclasses import dataclass
 
 from sqlalchemy import bindparam, func, select
 
-from gridstore import points
-from gridstore.points import Points
-from gridstore import audit
+from gridstore import audit, points
 from gridstore.access import passwords
 from gridstore.access.model import SIGNED_IN_GROUP_ID, SYSTEM_ID, Group, Identity, User
 from gridstore.catalog.database import Catalog, reads, writes
 from gridstore.catalog.transaction import KEYS, Reader, Row, Transaction
 from gridstore.errors import AlreadyExists, Conflict, InvalidInput, NotFound
+from gridstore.points import Points
 from gridstore.tables import memberships, principals, quotas, tokens
 
 _NAME = re.compile(r"\w[\w.@-]{0,62}")
@@ -105,7 +104,9 @@ class Accounts:
 
         def change(tx: Transaction) -> None:
             user = _account(tx, name, is_group=False)
-            self.points.around(who, points.CHANGE_USER, {"otherUserName": name, "option": "password"})
+            self.points.around(
+                who, points.CHANGE_USER, {"otherUserName": name, "option": "password"}
+            )
             tx.execute(principals.update().where(principals.c.id == user.id), password_hash=hashed)
             tx.delete(tokens.c.user_id, [user.id])
             audit.record(tx, who, "set-password", [(user.id, name)])
@@ -127,7 +128,9 @@ class Accounts:
     @writes
     def add_group(self, tx: Transaction, who: Identity, name: str) -> None:
         who.require_admin("add groups")
-        self.points.around(who, points.ADD_USER, {"otherUserName": name, "otherUserType": "rodsgroup"})
+        self.points.around(
+            who, points.ADD_USER, {"otherUserName": name, "otherUserType": "rodsgroup"}
+        )
         group_id = _insert(tx, name, principal_row(tx.new_id(), name, group=True))
         audit.record(tx, who, "add-group", [(group_id, name)])
 
@@ -138,7 +141,11 @@ class Accounts:
         who.require_admin("change groups")
         group_id = _account(tx, group, is_group=True).id
         pair = {"group_id": group_id, "user_id": _account(tx, user, is_group=False).id}
-        facts = {"groupName": group, "otherUserName": user, "option": "add" if is_member else "remove"}
+        facts = {
+            "groupName": group,
+            "otherUserName": user,
+            "option": "add" if is_member else "remove",
+        }
         self.points.around(who, points.CHANGE_GROUP, facts)
         tx.execute(memberships.delete().filter_by(**pair))
         if is_member:

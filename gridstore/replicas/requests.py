@@ -1,22 +1,18 @@
 """Replicating, trimming and moving the replicas of a file or a tree, with all their versions."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import NamedTuple
 
-from itertools import product
-from collections.abc import Sequence
-from gridstore.errors import Refused, RuleFailed
-from gridstore.tree.model import Node
-from gridstore import points
-from gridstore.points import Points
-from gridstore import audit, timestamps
+from gridstore import audit, points, timestamps
 from gridstore.access.model import Identity, Level
 from gridstore.batching import batched
 from gridstore.catalog.database import Catalog
 from gridstore.catalog.transaction import Transaction
-from gridstore.errors import FondsError, InvalidInput
+from gridstore.errors import FondsError, InvalidInput, Refused, RuleFailed
 from gridstore.jobs import outbox
+from gridstore.points import Points
 from gridstore.replicas import caching, holdings
 from gridstore.replicas.copying import Copying, Failures
 from gridstore.replicas.holdings import Holding
@@ -25,6 +21,7 @@ from gridstore.resources.composition import CACHE, Resource
 from gridstore.resources.model import UPKEEP_JOB
 from gridstore.resources.storage import Storage
 from gridstore.tree import lookup, permissions
+from gridstore.tree.model import Node
 
 _FILES_AT_ONCE = 500
 
@@ -79,7 +76,12 @@ class Requests:
         return self._each(who, files, "move-replica", {"from": source, "to": to}, add_and_drop)
 
     def _each(
-        self, who: Identity, file_ids: list[int], name: str, ends: Mapping[str, str], action: _Action
+        self,
+        who: Identity,
+        file_ids: list[int],
+        name: str,
+        ends: Mapping[str, str],
+        action: _Action,
     ) -> Iterator[Done]:
         detail = " ".join(f"{end} {resource}" for end, resource in ends.items())
         for some in batched(file_ids, _FILES_AT_ONCE):
@@ -96,7 +98,11 @@ class Requests:
             for node in nodes:
                 ids = {version.content_id for version in histories[node.id]}
                 error = next((failures[each] for each in ids if each in failures), None)
-                error = error if ids else refused.get(node.id) or who.refusal("change its replicas, not owning it")
+                error = (
+                    error
+                    if ids
+                    else refused.get(node.id) or who.refusal("change its replicas, not owning it")
+                )
                 is_changed = not (ids - failures.keys()).isdisjoint(changed)
                 results[node.id] = Done(node.path, node.size, is_changed, error)
             self._log(who, name, [e for e in nodes if results[e.id].is_changed], ends, detail)

@@ -98,7 +98,7 @@ class Context:
         return self._host.query(self._run, filled)
 
     def call(self, microservice: str, *arguments: Value) -> Value:
-        """Leave out its outputs. Return its own result, or else its output, or a list of several."""
+        """Leave out its outputs. Return its result, or else its output, or a list of several."""
         return self._host.call(self._run, microservice, *arguments)
 
     def choose_resource(self, name: str, *, force: bool = False) -> None:

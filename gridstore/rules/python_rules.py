@@ -54,7 +54,9 @@ def load(text: str, source: str) -> list[Function]:
     except (Exception, SystemExit) as error:
         raise InvalidInput(_located(error) or f"{source}: {error!r}") from error
     return [
-        Function(name, source, inspect.unwrap(e).__code__.co_firstlineno, getattr(e, hooks.MARKS, ()), e)
+        Function(
+            name, source, inspect.unwrap(e).__code__.co_firstlineno, getattr(e, hooks.MARKS, ()), e
+        )
         for name, e in vars(module).items()
         if inspect.isfunction(e) and e.__module__ == module.__name__
     ]
@@ -69,7 +71,9 @@ def plugins(host: Host) -> Iterator[Microservice]:
         yield as_microservice(each.name, function, host, "Plugins")
 
 
-def as_microservice(name: str, function: Callable[..., Any], host: Host, family: str) -> Microservice:
+def as_microservice(
+    name: str, function: Callable[..., Any], host: Host, family: str
+) -> Microservice:
     """It takes a context where one of fonds's own takes the run."""
     offers = [e for e in getattr(function, hooks.MARKS, ()) if isinstance(e, hooks.Offer)]
     declared = registry.microservice(family, acts=not any(e.is_quick for e in offers), name=name)
@@ -114,7 +118,9 @@ def _watched(run: Run) -> Iterator[None]:
 def _where(error: BaseException) -> str:
     frames = reversed([*traceback.walk_tb(error.__traceback__)])
     places = ((frame.f_code.co_filename, line) for frame, line in frames)
-    return next((f"{k.removeprefix(_PLACE)}, line {n}" for k, n in places if k.startswith(_PLACE)), "")
+    return next(
+        (f"{k.removeprefix(_PLACE)}, line {n}" for k, n in places if k.startswith(_PLACE)), ""
+    )
 
 
 def _located(error: BaseException) -> str:

@@ -85,9 +85,13 @@ class Delays:
         schedule: tuple[int, Repetition],
     ) -> None:
         if kind == SCRIPT:
-            waiting = select(func.count()).where(delayed.c.user_id == who.id, delayed.c.kind == kind)
+            waiting = select(func.count()).where(
+                delayed.c.user_id == who.id, delayed.c.kind == kind
+            )
             if tx.scalar(waiting) >= MOST_FOR_ONE_USER:
-                raise RuleFailed(f"{who.name} has {MOST_FOR_ONE_USER:,} delayed rules waiting already")
+                raise RuleFailed(
+                    f"{who.name} has {MOST_FOR_ONE_USER:,} delayed rules waiting already"
+                )
         self._insert(tx, who.id, who.origin.rule_depth, kind, name, work, *schedule)
 
     def keep_periodic(self, periods: Mapping[str, int]) -> None:
@@ -147,7 +151,9 @@ class Delays:
         query = query if who.is_admin else query.where(delayed.c.user_id == who.id)
         return [
             Waiting(row.id, row.user, row.name, row.due, _repetition(row).every_ms, row.outcome)
-            for row in db.rows(query.where(delayed.c.id > after).order_by(delayed.c.id).limit(limit))
+            for row in db.rows(
+                query.where(delayed.c.id > after).order_by(delayed.c.id).limit(limit)
+            )
         ]
 
     @writes

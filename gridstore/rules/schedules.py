@@ -13,7 +13,8 @@ _DURATION = re.compile(r"(\d{1,9})\s*([smhdy]?)", re.IGNORECASE | re.ASCII)
 _CLOCK = re.compile(r"(?:(?:(\d{1,5})[.-])?(\d{1,2}):)?(\d{1,2}):(\d{1,2})", re.ASCII)
 _SECONDS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86_400, "y": 365 * 86_400}
 _REPETITION = re.compile(
-    r"(?P<every>\S+)(?: (?P<how>REPEAT|DOUBLE) (?:FOR ?EVER|(?:(?P<success>UNTIL SUCCESS)(?: OR |$))?"
+    r"(?P<every>\S+)(?: (?P<how>REPEAT|DOUBLE) (?:FOR ?EVER|"
+    r"(?:(?P<success>UNTIL SUCCESS)(?: OR |$))?"
     r"(?:(?P<times>\d{1,9}) TIMES(?:\. ORIGINAL TIMES=\d+)?|UNTIL (?P<until>.+))?))?",
     re.IGNORECASE,
 )

@@ -5,14 +5,13 @@ from dataclasses import dataclass
 
 from sqlalchemy import select
 
-from gridstore import points
-from gridstore.points import Points
-from gridstore import paths
+from gridstore import paths, points
 from gridstore.access import acls
 from gridstore.access.model import Audience, Grant, Identity, Level
 from gridstore.catalog.database import Catalog, reads
 from gridstore.catalog.transaction import Reader
 from gridstore.errors import InvalidInput, NotFound
+from gridstore.points import Points
 from gridstore.resources.content import StoredContent
 from gridstore.resources.model import Replica
 from gridstore.resources.storage import Storage

@@ -2,13 +2,14 @@
 
 import re
 
-from lark import Token, v_args
+from lark import Token, UnexpectedInput, UnexpectedToken, v_args
 from lark.tree import Meta
 
 from gridstore.rules.language import tree
 from gridstore.rules.language.parsing import Braces, Builder, template
 from gridstore.rules.language.tree import Node
 
+BEGIN_ACTIONS = {"if", "while", "for", "foreach", "delay", "remote", "let", "match"}
 QUERY_SPELLING = {"==": "=", "!=": "<>"}
 
 
@@ -175,3 +176,18 @@ class Current(Builder):
 
     def group(self, _: Meta, *parts: Node) -> Node:
         return tree.Tuple(parts) if parts[1:] else parts[0]
+
+    def _mended(self, error: UnexpectedInput) -> bool:
+        """As in iRODS, the semicolon at the end of a line may be left out."""
+        if not isinstance(error, UnexpectedToken) or error.token.type == "$END":
+            return False
+        token, parser = error.token, error.interactive_parser
+        before = self.written[token.start_pos - token.column + 1 : token.start_pos]
+        if before.strip() or "SEMICOLON" not in parser.choices():
+            return False
+        parser.feed_token(Token.new_borrow_pos("SEMICOLON", ";", token))
+        if token.isidentifier():
+            # It was read where no action could begin, so a keyword was taken for a name.
+            token.type = token.upper() if token in BEGIN_ACTIONS else "NAME"
+        parser.feed_token(token)
+        return True

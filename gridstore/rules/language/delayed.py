@@ -106,7 +106,7 @@ def _all_restored(variables: Mapping[str, Any]) -> dict[str, Value]:
     return {name: _restored(each) for name, each in variables.items()}
 
 
-def _restored(value: Any) -> Value:
+def _restored(value: Any) -> Any:
     match value:
         case list():
             return list(map(_restored, value))

@@ -8,7 +8,8 @@ from gridstore.rules.language.current import Current
 from gridstore.rules.language.older import Older, argument
 from gridstore.rules.language.tree import Form, Node, RuleFile, RuleSyntaxError, Script
 
-HEAD = re.compile(r"^[ \t]*+([A-Za-z_]\w*+)[ \t]*+(?:\(([^()]*+)\))?[ \t]*+\|([^|\n]*+)\|", re.M)
+# A rule that is run by itself often has a title for a name.
+HEAD = re.compile(r"^[ \t]*+([A-Za-z_][\w .]*+)\t*+(?:\(([^()]*+)\))?[ \t]*+\|([^|\n]*+)\|", re.M)
 # A line that begins with ## and a name goes on with a chain.
 COMMENT = re.compile(r"^[ \t]*+#(?!#[A-Za-z]\w*+[ \t]*+(?:[(|]|##|$)).*", re.M)
 STRING = re.compile(r'"(?:[^"\\\n]|\\.)*+"')
@@ -96,7 +97,9 @@ def _chain_rules(text: str, source: str) -> tuple[tree.Rule, ...]:
         builder = Older(text[head.end() : end], source, line + head[0].count("\n"))
         condition = builder.condition(test, line) if test.strip() else None
         body, written = builder.build("chains"), text[head.start() : end].strip()
-        rules.append(builder.defined(name, parameters.split(","), condition, body, line, written))
+        rules.append(
+            builder.defined(name.strip(), parameters.split(","), condition, body, line, written)
+        )
     return tuple(rules)
 
 

@@ -11,6 +11,8 @@ from gridstore.rules.language.parsing import VARIABLE, Braces, Builder, template
 from gridstore.rules.language.tree import Node, RuleSyntaxError
 
 ARITHMETIC = {"+", "-", "*", "/", "%"}
+# Arithmetic if both sides turn out to be numbers, and otherwise text, such as a path.
+TIGHT = re.compile(f"({VARIABLE}|[0-9]+)([-+/])({VARIABLE}|[0-9]+)")
 SPELLING = {"%%": "||", "!!": "||"}
 
 
@@ -60,7 +62,7 @@ class Older(Builder):
             return argument(written)
         if _is_text(found):
             return argument(written)
-        if isinstance(found, tree.Operation) and found.operator not in ARITHMETIC:
+        if isinstance(found, tree.Operation) and found.operator.split()[-1] not in ARITHMETIC:
             return tree.If(found, tree.Literal(1), tree.Literal(0))
         return found
 
@@ -161,6 +163,8 @@ class Older(Builder):
             return tree.Literal(int(written))
         if re.fullmatch(r"-?(0|[1-9][0-9]{0,9})\.[0-9]{0,5}[1-9]", written):
             return tree.Literal(float(written))
+        if (found := TIGHT.fullmatch(written)) and re.search(VARIABLE, written):
+            return tree.Operation(f"loose {found[2]}", (argument(found[1]), argument(found[3])))
         return argument(written[1:-1] if re.fullmatch("'[^']*'", written) else written)
 
     def _guarded(self, chain: Chain, recovery: Chain | None = None) -> Node:

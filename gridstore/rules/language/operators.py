@@ -83,6 +83,12 @@ def _compare(test: Callable[[Any, Any], bool], is_loose: bool, left: Value, righ
     return test(text(left), text(right))
 
 
+def _calculated_or_joined(sign: str, left: Value, right: Value) -> Value:
+    if _is_numeric(left) and _is_numeric(right):
+        return OPERATORS[sign](left, right)
+    return f"{text(left)}{sign}{text(right)}"
+
+
 def like(value: Value, pattern: Value) -> bool:
     subject = text(value)
     first, *rest = text(pattern).split("*")
@@ -134,6 +140,7 @@ COMPARISONS = {
 OPERATORS: dict[str, Callable[..., Value]] = {
     **{sign: partial(_compare, test, False) for sign, test in COMPARISONS.items()},
     **{f"loose {sign}": partial(_compare, test, True) for sign, test in COMPARISONS.items()},
+    **{f"loose {sign}": partial(_calculated_or_joined, sign) for sign in "+-/"},
     "+": partial(calculated, operator.add),
     "-": partial(calculated, operator.sub),
     "*": partial(calculated, operator.mul),

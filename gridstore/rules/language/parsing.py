@@ -58,12 +58,16 @@ class Builder(Transformer_NonRecursive[Token, Any]):
 
     def build(self, start: str) -> Any:
         try:
-            return self.transform(_parser(self.grammar).parse(self.written, start))
+            parsed = _parser(self.grammar).parse(self.written, start, on_error=self._mended)
+            return self.transform(parsed)
         except UnexpectedInput as error:
             line = self.first_line + max(error.line or 1, 1) - 1
             raise RuleSyntaxError(self._explained(error), self.source, line) from None
         except VisitError as error:
             raise error.orig_exc from None
+
+    def _mended(self, error: UnexpectedInput) -> bool:
+        return False
 
     def _explained(self, error: UnexpectedInput) -> str:
         if isinstance(error, UnexpectedCharacters) and error.char in "\"'":
