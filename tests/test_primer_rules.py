@@ -172,9 +172,9 @@ def test_9_3_2_changes_the_rules_and_9_3_3_changes_them_back(zone):
     zone.install("core.irb.1", "acDataDeletePolicy||msiDeleteDisallowed|nop")
     assert zone.run("9.3.2").outputs == {"A": "core.irb.1"}
     with pytest.raises(Refused):
-        zone.rods.rm(f"{HOME}/foo3")
+        zone.rods.remove(f"{HOME}/foo3")
     zone.run("9.3.3")
-    zone.rods.rm(f"{HOME}/foo3")
+    zone.rods.remove(f"{HOME}/foo3")
     assert names(zone.rods, HOME) == ["loopTest"]
 
 
@@ -187,7 +187,7 @@ def test_what_cannot_apply_is_refused_and_documented(zone, section):
 
 def test_9_3_7_replicates_after_a_minute(zone, later):
     zone.add_vaults("demoResc2")
-    zone.rods.mv(LOOP, folder := f"{HOME}/repl_test")
+    zone.rods.move(LOOP, folder := f"{HOME}/repl_test")
     zone.run("9.3.7")
     later(0)
     assert zone.resources(folder) == [["local"]] * 2

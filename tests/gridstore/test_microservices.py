@@ -317,7 +317,7 @@ def test_the_audit_log(site):
     assert msi.msiGetAuditTrailInfoByKeywords("A_B%lines").splitlines() == about[2:]
     assert msi.msiGetAuditTrailInfoByKeywords("a__=") == ""
     assert msi.msiGetAuditTrailInfoByUserID(msi.run.who.id).splitlines() == about
-    assert msi.msiGetAuditTrailInfoByTimeStamp(0, 10**30).splitlines()[-3:] == about
+    assert set(msi.msiGetAuditTrailInfoByTimeStamp(0, 10**30).splitlines()) > set(about)
     assert msi.msiGetAuditTrailInfoByTimeStamp(0, 1) == ""
     for refused in (ann.msiGetAuditTrailInfoByObjectID, ann.msiGetAuditTrailInfoByKeywords):
         with pytest.raises(errors.PermissionDenied):

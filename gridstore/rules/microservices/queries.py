@@ -7,7 +7,7 @@ from functools import partial
 from gridstore import timestamps
 from gridstore.errors import Conflict, InvalidInput, NotFound, PermissionDenied
 from gridstore.query import parsing
-from gridstore.query.columns import EXPIRY
+from gridstore.query.columns import EXPIRY, named
 from gridstore.query.services import Queries
 from gridstore.rules.microservices.arguments import given, path_of, seconds
 from gridstore.rules.registry import microservice
@@ -126,8 +126,11 @@ def _is_past(expiry: str, now: str) -> bool:
 
 
 def _ask(run: Run, query: str) -> Rows:
-    parsing.parse(query)  # a fault in the text shows here, and not at some later loop
-    return Rows(partial(run.service(Queries).rows, run.who, query))
+    """A fault in the text shows here, and not at some later loop."""
+    parsed = parsing.parse(query)
+    for name in [e.column for e in parsed.selections] + [e.column for e in parsed.conditions]:
+        named(name)
+    return Rows(partial(run.service(Queries).rows, run.who, query, run.limits.seconds))
 
 
 def _draft(query: Out) -> _Draft:
