@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from fonds.api.routing import Operation
 from fonds.site import Site
-from fonds.web import sessions
+from fonds.web import links, sessions
 from fonds.web.console import Console
 from fonds.web.curators import (
     account,
@@ -14,6 +14,7 @@ from fonds.web.curators import (
     moving,
     packages,
     sharing,
+    tickets,
     trash,
     versions,
 )
@@ -23,7 +24,7 @@ from gridstore.http.callers import Callers
 
 # With two servers, the first parts of the paths that only one of them can answer.
 OF_THE_REPOSITORY = ("objects", "query", "sitemap.xml")
-OF_THE_GRID = ("browse", "download", "trash", "packages", "move", "rename", "avus")
+OF_THE_GRID = ("browse", "download", "trash", "packages", "move", "rename", "avus", "links", "t")
 
 _READERS = (home, search, landing, file_pages, sitemap)
 _CURATORS = (browsing, moving, trash, describing, sharing, versions, history, packages, account)
@@ -31,7 +32,9 @@ _CURATORS = (browsing, moving, trash, describing, sharing, versions, history, pa
 
 def console(site: Site, callers: Callers, operations: Sequence[Operation]) -> Console:
     made = Console(site, callers)
-    for pages in (sessions, *_READERS, *_CURATORS):
+    for pages in (sessions, *_READERS, *_CURATORS, tickets):
         pages.add_pages(made)
+    if not site.settings.grid_url:
+        links.add_pages(made, callers)
     operators.add_pages(made, operations)
     return made

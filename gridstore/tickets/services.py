@@ -2,8 +2,16 @@
 
 from gridstore.grid import Grid
 from gridstore.jobs.worker import Chore
+from gridstore.tickets.issuing import Issuing
+from gridstore.tickets.reading import Reading
+from gridstore.tickets.writing import Writing
 
 
 class Tickets:
     def __init__(self, grid: Grid) -> None:
-        self.chores: list[Chore] = []
+        self.issuing = Issuing(grid.catalog)
+        self.reading = Reading(grid.catalog, grid.browsing)
+        self.writing = Writing(grid.catalog, grid.uploads)
+        # First, so that no other subscriber hears of a file that its ticket refuses.
+        grid.events.subscribers.insert(0, self.writing.on_grid_event)
+        self.chores = [Chore("forget old tickets", self.issuing.forget_old)]

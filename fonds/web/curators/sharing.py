@@ -12,6 +12,7 @@ from fonds.web.console import Console, Done
 from fonds.web.curators.targets import changeable, path_of, target
 from gridstore.access.model import ANONYMOUS, Identity, Level
 from gridstore.errors import FondsError, InvalidInput
+from gridstore.tickets.model import State, Ticket
 from repo.objects.model import ACTIVE, DigitalObject
 
 _SHARES = 20
@@ -37,6 +38,7 @@ def add_pages(console: Console) -> None:
             shares=sorted(shares, key=lambda each: _WIDEST_FIRST.index(each.audience))[:_SHARES],
             more_open=sum(e.things for e in shares if _lets_in_more(e.audience, e.access, info)),
             hides_some=hides_some,
+            links=_open_links(console, who, info),
             is_policed=obj and obj.is_policed,
             is_withdrawn=obj and obj.state != ACTIVE,
         )
@@ -76,6 +78,18 @@ def _object(console: Console, who: Identity, info: Info) -> DigitalObject | None
     if info.pid is None or info.dublin_core is None:
         return None
     return console.site.repository.objects.profile(who, info.pid).object
+
+
+def _open_links(console: Console, who: Identity, info: Info) -> list[Ticket]:
+    """A drop box around a file does nothing to that file."""
+    if info.path is None or console.site.settings.grid_url:
+        return []
+    return [
+        each
+        for each in console.site.tickets.issuing.listing(who, info.path, limit=None)
+        if each.state == State.ACTIVE
+        and (info.kind == "collection" or each.terms.may_read or each.terms.may_overwrite)
+    ]
 
 
 def _groups(console: Console, who: Identity, info: Info) -> Mapping[str, Sequence[str]]:

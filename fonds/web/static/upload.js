@@ -1,4 +1,5 @@
 // Uploads to the folder on show, through the JSON API. Small files go in batches, large ones alone.
+// On the page of a ticket, each file goes alone to the ticket's own address.
 
 const LARGEST_IN_BATCH = 4 << 20;
 const BATCH = { bytes: 16 << 20, files: 250 };
@@ -8,7 +9,7 @@ const PAUSES_MS = [1000, 4000];
 const FAILURES_LISTED = 50;
 
 const panel = document.getElementById("upload");
-const { api, folder } = panel.dataset;
+const { api, folder, ticket, stays } = panel.dataset;
 let { proof } = panel.dataset;
 const part = (name) => document.getElementById(`upload-${name}`);
 const counted = (number, noun) => `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;
@@ -20,7 +21,7 @@ let failed = [];
 let workers = 0;
 let isStopped = false;
 const requests = new Map(); // each with the bytes that it has sent
-const tally = { created: 0, updated: 0, unchanged: 0, items: 0, bytes: 0, settledBytes: 0 };
+const tally = { stored: 0, created: 0, updated: 0, unchanged: 0, items: 0, bytes: 0, settledBytes: 0 };
 
 class Refusal extends Error {}
 
@@ -29,6 +30,7 @@ const total = (items) => items.reduce((sum, item) => sum + weight(item), 0);
 const place = (item) => `${folder.replace(/\/$/, "")}/${item.path}`;
 
 function add(items) {
+  if (ticket) items = items.filter((item) => item.file || item.entry);
   tally.items += items.length;
   tally.bytes += total(items);
   const taken = new Set();
@@ -37,6 +39,7 @@ function add(items) {
     item.clashes ||= taken.has(item.path.normalize());
     if (!item.clashes) taken.add(item.path.normalize());
     if (item.clashes) settle(item, { outcome: "failed", error: "another file has the same name: rename one" });
+    else if (ticket === "file" && items.length > 1) settle(item, { outcome: "failed", error: "send one file only" });
     else waiting.push(item);
   }
   isStopped = false;
@@ -58,14 +61,14 @@ async function work() {
   }
   workers--;
   show();
-  if (!workers && !failed.length) {
+  if (!workers && !failed.length && stays === undefined) {
     sessionStorage.setItem("uploaded", summary());
     location.assign(location.pathname);
   }
 }
 
 function take() {
-  const kind = (item) => (item.entry ? NaN : !item.file ? 0 : item.file.size <= LARGEST_IN_BATCH ? 1 : NaN);
+  const kind = (item) => (item.entry || ticket ? NaN : !item.file ? 0 : item.file.size <= LARGEST_IN_BATCH ? 1 : NaN);
   let count = 1;
   let bytes = weight(waiting[0]);
   while (count < Math.min(waiting.length, BATCH.files) && bytes < BATCH.bytes) {
@@ -86,10 +89,11 @@ async function send(items) {
   } else if (!file) {
     const made = await ask("POST", "/collections", JSON.stringify({ paths: items.map(place) }));
     items.forEach((item, index) => settle(item, made[index]));
-  } else if (file.size > LARGEST_IN_BATCH) {
+  } else if (ticket || file.size > LARGEST_IN_BATCH) {
     const sha256 = file.size <= LARGEST_HASHED && (await digest(await file.arrayBuffer()));
     const path = place(items[0]).split("/").map(encodeURIComponent).join("/");
-    settle(items[0], await ask("PUT", `/content${path}${sha256 ? `?sha256=${sha256}` : ""}`, file));
+    const route = { file: "", folder: path }[ticket] ?? `/content${path}`;
+    settle(items[0], await ask("PUT", `${route}${sha256 ? `?sha256=${sha256}` : ""}`, file));
   } else {
     await sendBatch(items);
   }
@@ -138,6 +142,7 @@ function request(method, route, body) {
   return new Promise((resolve, reject) => {
     call.open(method, api + route);
     call.responseType = "json";
+    call.setRequestHeader("Accept", "application/json");
     call.setRequestHeader("X-CSRF-Token", proof);
     // The server tells a file's type better than a browser does.
     call.setRequestHeader("Content-Type", "application/octet-stream");
@@ -170,6 +175,7 @@ function settle(item, { outcome, error }) {
 
 function summary() {
   const stored = [
+    tally.stored && counted(tally.stored, "file"),
     tally.created && counted(tally.created, "new file"),
     tally.updated && counted(tally.updated, "new version"),
   ].filter(Boolean);
@@ -177,11 +183,11 @@ function summary() {
     stored.length && `Stored ${stored.join(" and ")}.`,
     tally.unchanged && `${counted(tally.unchanged, "file")} had not changed.`,
     failed.length && `${counted(failed.length, "file")} could not be stored.`,
-  ].filter(Boolean).join(" ") || "Made the folders.";
+  ].filter(Boolean).join(" ") || (ticket ? "There was no file to send." : "Made the folders.");
 }
 
 function show() {
-  const done = tally.created + tally.updated + tally.unchanged + failed.length;
+  const done = tally.stored + tally.created + tally.updated + tally.unchanged + failed.length;
   const status = workers ? `Uploading: ${done.toLocaleString("en")} of ${counted(tally.items, "file")}` : summary();
   if (part("status").textContent !== status) part("status").textContent = status;
   const sending = [...requests.values()].reduce((sum, bytes) => sum + bytes, 0);
@@ -219,7 +225,7 @@ part("stop").addEventListener("click", () => {
 
 // The user may have signed in anew meanwhile.
 async function renewProof() {
-  const page = await (await fetch(location.pathname)).text();
+  const page = await (await fetch(location.pathname, { headers: { Accept: "text/html" } })).text();
   proof = page.match(/ data-proof="(\w+)"/)?.[1] ?? proof;
 }
 
