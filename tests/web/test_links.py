@@ -163,7 +163,8 @@ def test_a_refused_form_comes_back_as_typed(lite):
 
 def test_names_stay_text_and_long_folders_are_paged(lite):
     box = f"/fonds/home/admin/{MARKUP}"
-    lite.admin.mkdir(*(f"{box}/{MARKUP}/{number:03}" for number in range(205)))
+    folders = [f"{box}/{MARKUP}/{number:03}" for number in range(205)]
+    lite.grid.uploads.make_collections(lite.identity("admin"), folders)
     made = lite.admin.tickets.create(box, label=MARKUP)
     inner = Visitor(lite).open(made.url).follow(MARKUP)
     assert inner.follow("Next page").all("//tbody//a") == ["200", "201", "202", "203", "204"]
