@@ -34,7 +34,7 @@ class Reading:
 
     @reads
     def ticket(self, db: Reader, who: Identity, secret: str) -> Ticket:
-        return standing.admit(db, who, standing.digest(secret)).ticket
+        return standing.admit(db, who, secret).ticket
 
     def find(self, who: Identity, secret: str, name: str) -> Node:
         return self._reach(who, secret, name).node
@@ -95,7 +95,7 @@ class Reading:
 
     @reads
     def _reach(self, db: Reader, who: Identity, secret: str, name: str) -> _Reached:
-        ticket, maker, _ = standing.admit(db, who, standing.digest(secret))
+        ticket, maker, _ = standing.admit(db, who, secret)
         if not ticket.terms.may_read:
             raise PermissionDenied("this link is for sending files, and shows none")
         top = ticket.node

@@ -12,6 +12,4 @@ class Tickets:
         self.issuing = Issuing(grid.catalog)
         self.reading = Reading(grid.catalog, grid.browsing)
         self.writing = Writing(grid.catalog, grid.uploads)
-        # First, so that no other subscriber hears of a file that its ticket refuses.
-        grid.events.subscribers.insert(0, self.writing.on_grid_event)
         self.chores = [Chore("forget old tickets", self.issuing.forget_old)]

@@ -61,9 +61,9 @@ def of_rows(db: Reader, rows: Sequence[Row]) -> list[Standing]:
     return [standing(e, nodes[e.node_id], makers[e.maker_id]) for e in rows if e.node_id in nodes]
 
 
-def admit(db: Reader, bearer: Identity, secret_digest: str) -> Standing:
+def admit(db: Reader, bearer: Identity, secret: str) -> Standing:
     """Raise unless the ticket is good, and good for this bearer."""
-    found = of_rows(db, db.rows(TICKETS.where(tickets.c.digest == secret_digest)))
+    found = of_rows(db, db.rows(TICKETS.where(tickets.c.digest == digest(secret))))
     if not found:
         raise NotFound("this link is incomplete or has been revoked")
     [(ticket, maker, allowed_ids)] = found

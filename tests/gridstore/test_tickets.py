@@ -11,6 +11,7 @@ import pytest
 from gridstore import errors, timestamps
 from gridstore.access.model import ANONYMOUS
 from gridstore.tickets.model import TicketFull, TicketLapsed
+from tests.support.processes import eventually
 from tests.support.sites import credentials, names, read, replicas, spoil
 
 HOME = "/fonds/home/ada"
@@ -113,7 +114,7 @@ def test_only_what_the_maker_owns(site, ada, ask, put):
     with pytest.raises(errors.NotFound):
         ben.tickets.revoke(made.id)
     with pytest.raises(errors.NotFound):
-        ben.tickets.ls(HOME).__next__()
+        list(ben.tickets.ls(HOME))
     with pytest.raises(errors.SignInRequired):
         list(site.anonymous.tickets.ls())
 
@@ -343,3 +344,30 @@ def test_the_secret_is_in_no_file_listing_or_log(make_site, monkeypatch, caplog)
     holders = [each for each in files if digest in each.read_bytes()]
     assert holders
     assert [each for each in holders if "vault" in each.parts] == []
+
+
+POLICY = """
+from fonds import Refused, rule
+
+@rule("pep_api_data_obj_put_pre", "acPreprocForDataObjOpen")
+def no_programs(context):
+    if context.name.endswith((".exe", "b.txt")):
+        raise Refused(f"not for {context.user}: {context.path}")
+
+@rule("acPostProcForPut")
+def mark(context):
+    context.set_avu("seen", context.user)
+"""
+
+
+def test_rules_apply_and_what_they_refuse_costs_and_leaves_nothing(site, ada, ask, put):
+    site.home.rules_folder.mkdir(exist_ok=True)
+    (site.home.rules_folder / "policy.py").write_text(POLICY)
+    made = ada.tickets.create(BOX, read=True, write=True)
+    eventually(lambda: site.web.head(f"{made.url}/sub/b.txt").status_code == 403)
+    assert "not for ada: box/deep/a.exe" in put(f"{made.url}/deep/a.exe", expect=403).text
+    ask(f"{made.url}/sub/b.txt", 403), ask(f"{made.url}?format=zip", 403)
+    assert (names(ada, BOX), state(ada, made).uses) == (["a.txt", "sub"], 0)
+    put(f"{made.url}/fine.txt")
+    ada.wait()
+    assert [(e.attribute, e.value) for e in ada.info(f"{BOX}/fine.txt").avus] == [("seen", "ada")]
