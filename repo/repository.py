@@ -1,6 +1,7 @@
 """The repository's services, assembled on a grid."""
 
 from dataclasses import dataclass
+from functools import partial
 
 from gridstore.access.model import SYSTEM
 from gridstore.catalog.transaction import Transaction
@@ -8,7 +9,6 @@ from gridstore.fetching import FetchGuard
 from gridstore.grid import Grid
 from gridstore.jobs.worker import REMOTE_LANE, STORAGE_LANE, Chore, Handler
 from repo import jobs
-from functools import partial
 from repo.changes import log, points
 from repo.changes.broker import Broker
 from repo.changes.feed import Feed

@@ -108,7 +108,9 @@ def _show_jobs(client: Client, as_json: bool) -> None:
     except PermissionDenied:
         failed = []
     if as_json:
-        output.print_json({**vars(backlog), "registrations": running, "delayed": delayed, "failed": failed})
+        output.print_json(
+            {**vars(backlog), "registrations": running, "delayed": delayed, "failed": failed}
+        )
         return
     output.say(
         f"{backlog.waiting:,} waiting, {backlog.retrying:,} retrying, {backlog.parked:,} parked"
@@ -125,8 +127,17 @@ def _show_jobs(client: Client, as_json: bool) -> None:
 
 
 def _delayed(rule: DelayedRule) -> tuple[object, ...]:
-    when = output.when(rule.due) + (f", every {rule.every_seconds:,} s" if rule.every_seconds else "")
-    return "delayed", rule.id, rule.user, when, rule.name, rule.error and f"last: {rule.error}" or ""
+    when = output.when(rule.due) + (
+        f", every {rule.every_seconds:,} s" if rule.every_seconds else ""
+    )
+    return (
+        "delayed",
+        rule.id,
+        rule.user,
+        when,
+        rule.name,
+        (rule.error and f"last: {rule.error}") or "",
+    )
 
 
 def _compare(client: Client, *, quick: bool, repair: bool) -> tuple[list[Finding], Counter[str]]:

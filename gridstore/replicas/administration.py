@@ -7,14 +7,13 @@ from dataclasses import dataclass, replace
 
 from sqlalchemy import Update, select
 
-from gridstore import points
-from gridstore.points import Points
-from gridstore import audit
+from gridstore import audit, points
 from gridstore.access.model import Identity
 from gridstore.catalog.database import Catalog, writes
 from gridstore.catalog.transaction import Transaction
 from gridstore.errors import AlreadyExists, Conflict, FondsError, InvalidInput, PermissionDenied
 from gridstore.journal import guarding, writing
+from gridstore.points import Points
 from gridstore.replicas import caching, concealing, disposal, upkeep
 from gridstore.resources import durability, options, placement
 from gridstore.resources.composition import (

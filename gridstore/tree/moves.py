@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 from sqlalchemy import bindparam, select
 
-from gridstore import points
-from gridstore import audit, paths
+from gridstore import audit, paths, points
 from gridstore.access.model import Identity, Level
 from gridstore.catalog.database import Catalog, writes
 from gridstore.catalog.transaction import Transaction

@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 from sqlalchemy import func, select
 
-from gridstore import points
-from gridstore import audit
+from gridstore import audit, points
 from gridstore.access import accounts, acls
 from gridstore.access.model import ANONYMOUS_ID, Audience, Grant, Identity, Level
 from gridstore.catalog.database import Catalog, reads, writes

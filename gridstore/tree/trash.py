@@ -6,8 +6,7 @@ from dataclasses import dataclass
 
 from sqlalchemy import Select, and_, or_, select
 
-from gridstore import points
-from gridstore import audit, paths, timestamps
+from gridstore import audit, paths, points, timestamps
 from gridstore.access import acls
 from gridstore.access.model import SYSTEM, SYSTEM_ID, Identity, Level
 from gridstore.catalog.database import Catalog, reads, writes
