@@ -20,7 +20,7 @@ from gridstore.tree.model import Avu, Stored, Upload
 FILES = 100_000
 HOME = "/fonds/home/reader"
 # How many files share a value of each rare attribute, and how many values a common one has.
-RARE = {"sample": 10, "plate": 100, "run": 2000}
+RARE = {"sample": 10, "plate": 100, "run": 2500}
 COMMON = {"lane": 5, "kit": 4, "site": 2, "state": 1}
 
 

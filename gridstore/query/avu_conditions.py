@@ -1,20 +1,40 @@
 """Which conditions speak of the same AVU, and which AVU a search should begin from."""
 
 from bisect import bisect
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from sqlalchemy import Integer, bindparam, func, literal_column, select
 
+from gridstore.catalog.prepared import Prepared
 from gridstore.catalog.transaction import Reader
 from gridstore.query import columns
-from gridstore.query.comparing import Comparer, is_range
+from gridstore.query.comparing import Comparer, is_range, only_value
 from gridstore.query.model import Condition
 from gridstore.query.sources import AVU_PARTS, AVU_SOURCES, Source
+from gridstore.tables import avus
+
+# Counts rows, but no more than its argument `most`.
+Counter = Callable[..., int]
 
 _ONE: Any = literal_column("1")
 _FIRST_COUNT, _GROWTH = 256, 4
+
+
+def _counting(rows: Any) -> Any:
+    return select(func.count()).select_from(rows.limit(bindparam("most", type_=Integer)).subquery())
+
+
+# The usual case is compiled once, since building a statement costs more than running it.
+_COUNT_OF_PAIR = Prepared(
+    _counting(
+        select(_ONE).where(
+            avus.c.attribute == bindparam("attribute"), avus.c.value == bindparam("value")
+        )
+    )
+)
 
 
 @dataclass(eq=False)
@@ -28,16 +48,25 @@ class WantedAvu:
         usable = [e for e in self.conditions if is_range(e) and _part(e) != "unit"]
         return usable if any(_part(each) == "attribute" for each in usable) else []
 
+    @property
+    def pair(self) -> dict[str, str | None] | None:
+        """The attribute and the value, if it asks for just one of each."""
+        found = {_part(each): only_value(each) for each in self.conditions}
+        is_pair = len(self.conditions) == 2 and found.get("attribute") and found.get("value")
+        return found if is_pair else None
+
     def sql(self, comparer: Comparer, table: Any, only: Sequence[Condition] = ()) -> list[Any]:
         return [
             comparer.sql(columns.named(each.column), each, table.c[_part(each)])
             for each in only or self.conditions
         ]
 
-    def range(self, comparer: Comparer) -> Any:
-        """The index entries that a search for it has to go through."""
-        table = AVU_SOURCES[self.source].table
-        return select(_ONE).select_from(table).where(*self.sql(comparer, table, self.indexed))
+    def counter(self, db: Reader, comparer: Comparer) -> Counter:
+        """For the index entries that a search for it has to go through."""
+        if pair := self.pair:
+            return partial(db.scalar, _COUNT_OF_PAIR, **pair)
+        in_range = self.sql(comparer, avus, self.indexed)
+        return counter(db, select(_ONE).select_from(avus).where(*in_range))
 
     def leads(self, comparer: Comparer) -> Any:
         of = AVU_SOURCES[self.source]
@@ -72,24 +101,22 @@ def wanted(source: Source, conditions: Sequence[Condition]) -> list[WantedAvu]:
     return found
 
 
-def shortest(db: Reader, ranges: Sequence[Any]) -> int:
-    """The index of the statement with the fewest rows, at a cost in proportion to that number.
+def counter(db: Reader, rows: Any) -> Counter:
+    return partial(db.scalar, _counting(rows))
+
+
+def fewest(counters: Sequence[Counter]) -> int:
+    """The index of the one with the fewest rows, at a cost in proportion to that number.
 
     Neither database has statistics that tell a rare pair of attribute and value from a common one.
     """
-    most = _FIRST_COUNT
-    if len(ranges) == 1:
-        return 0
-    limit: Any = bindparam("most", type_=Integer)
-    counts = select(
-        *(
-            select(func.count()).select_from(each.limit(limit).subquery()).scalar_subquery()
-            for each in ranges
-        )
-    )
-    while min(found := list(db.rows(counts, most=most)[0])) == most:
+    most, best = _FIRST_COUNT, None
+    while best is None:
+        for index, count in enumerate(counters):
+            if (found := count(most=most)) < most:
+                most, best = found, index
         most *= _GROWTH
-    return found.index(min(found))
+    return best
 
 
 def _part(condition: Condition) -> str:

@@ -14,7 +14,7 @@ from gridstore import paths
 from gridstore.catalog.columns import Long, SortedText
 from gridstore.errors import InvalidInput
 from gridstore.query import periods
-from gridstore.query.columns import Column, Kind
+from gridstore.query.columns import Column, Kind, named
 from gridstore.query.model import Comparison, Condition, Operator
 from gridstore.query.sources import Scope
 
@@ -55,6 +55,14 @@ def is_range(condition: Condition) -> bool:
         return not (is_open or each.is_negated or each.is_numeric)
 
     return all(any(map(narrows, comparisons)) for comparisons in condition.alternatives)
+
+
+def only_value(condition: Condition) -> str | None:
+    """The one text that passes, if there is just one."""
+    match condition.alternatives:
+        case ((Comparison(Operator.EQUAL, (value,), False, False),),):
+            return value if len(_forms(named(condition.column), value)) == 1 else None
+    return None
 
 
 class Comparer:

@@ -67,15 +67,15 @@ def _start(
     usable = [each for each in avus if each.indexed]
     if not usable or comparer.is_upper_cased or any(_names_ids(each) for each in plain):
         return None
-    ranges = [each.range(comparer) for each in usable]
+    counters = [each.counter(db, comparer) for each in usable]
     places = [e for e in plain if e.column in ("COLL_NAME", "DATA_NAME") and is_range(e)]
     if any(each.column == "COLL_NAME" for each in places):
         inside = select(s.folder.c.id)
         inside = inside.where(*(comparer.sql(columns.named(e.column), e) for e in places))
         if used & joining.OF_FILES:
             inside = inside.join(s.file, s.file.c.parent_id == s.folder.c.id)
-        ranges.append(inside)
-    return [*usable, None][avu_conditions.shortest(db, ranges)]
+        counters.append(avu_conditions.counter(db, inside))
+    return [*usable, None][avu_conditions.fewest(counters) if len(counters) > 1 else 0]
 
 
 def _names_ids(condition: Condition) -> bool:
