@@ -1,12 +1,13 @@
 """Reading datastreams: their descriptions and their content."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterable
 from dataclasses import dataclass
 from itertools import groupby
 from typing import NamedTuple
 
 from sqlalchemy import bindparam, select
 
+from gridstore import points
 from gridstore.access.model import Identity, Level
 from gridstore.batching import gather
 from gridstore.catalog.database import Catalog, reads
@@ -15,6 +16,8 @@ from gridstore.catalog.transaction import Reader
 from gridstore.errors import DamagedContent
 from gridstore.fetching import Fetched, FetchFailed
 from gridstore.resources.storage import Storage
+from gridstore.tree import lookup as tree_lookup
+from gridstore.tree.browsing import Browsing
 from repo import dates, identifiers, namespaces
 from repo.metadata.relations import DOWNLOAD_FILENAME
 from repo.objects import checksums, lookup
@@ -55,6 +58,7 @@ class DatastreamReading:
     urls: Urls
     guard: Guard
     xml_limit: int
+    browsing: Browsing
 
     @reads
     def all(
@@ -104,6 +108,7 @@ class DatastreamReading:
     ) -> Opened:
         obj, found = lookup.find_datastream(db, who, pid, dsid, as_of)
         self.guard.require(db, who, operation, obj, found, _at(as_of))
+        self.pass_reading(who, [found])
         file_name = None
         if found.node_id is None:  # a grid file has a name of its own
             subject = f"{namespaces.FEDORA_URI}{obj.pid}/{found.dsid}"
@@ -113,6 +118,13 @@ class DatastreamReading:
     @reads
     def level_on(self, db: Reader, who: Identity, obj: DigitalObject, stream: Datastream) -> Level:
         return lookup.level_on(db, who, obj, stream)
+
+    @reads
+    def pass_reading(self, db: Reader, who: Identity, streams: Iterable[Datastream]) -> None:
+        """Content that is a file of the grid, or lies in its store, is read like any file."""
+        if self.browsing.points.watch(points.GET):
+            ids = {each.version.file_id for each in streams if each.version.file_id}
+            self.browsing.pass_reading(who, [*tree_lookup.by_ids(db, ids).values()])
 
     def content(self, who: Identity, opened: Opened) -> Fetched:
         """All of it, wherever it is."""

@@ -13,6 +13,8 @@ JOB_KINDS = {
     "alert": "Mailing news of damage",
     "callback": "Syncing to the repository",
     "delete": "Deleting unused copies",
+    "delayed-rule": "Running delayed rules",
+    "rule": "Running rules after changes",
     "evict": "Making room in a cache",
     "foxml": "Writing objects to storage",
     "index": "Indexing for search",
@@ -45,6 +47,7 @@ def add_pages(console: Console) -> None:
             ingest=(charts.by_month if by_month else charts.by_day)(intake, today),
             by_month=by_month,
             job_kinds=JOB_KINDS,
+            rules_fault=site.rules.folder.fault,
             settings=site.settings,
         )
 
