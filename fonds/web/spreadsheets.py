@@ -1,19 +1,13 @@
 """Tables as CSV files that a spreadsheet opens rightly, and never runs."""
 
-import csv
-import io
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from itertools import chain
 
 from flask import Response, stream_with_context
 
-from gridstore.batching import batched
+from callbacks.sheets import writing
 from gridstore.http import downloads
-
-# Where ; or a tab separates cells, a formula could also begin after one of those, or on a new line.
-_FORMULA = re.compile(r"""(?:^|(?<=[;\t\r\n]))(?=[\s"]*[=+\-@\uff1d\uff0b\uff0d\uff20])""")
 
 
 def download(name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> Response:
@@ -23,17 +17,12 @@ def download(name: str, header: Sequence[str], rows: Iterable[Sequence[object]])
 
 
 def _lines(rows: Iterable[Sequence[object]]) -> Iterator[bytes]:
-    mark = "\ufeff"  # without it, Excel takes UTF-8 for the local code page
-    for some in batched(rows):
-        text = io.StringIO()
-        csv.writer(text, quoting=csv.QUOTE_NONNUMERIC).writerows(map(_cell, row) for row in some)
-        yield (mark + text.getvalue()).encode(errors="replace")
-        mark = ""
+    return writing.csv_chunks([_cell(value) for value in row] for row in rows)
 
 
-def _cell(value: object) -> object:
+def _cell(value: object) -> str | float:
     if isinstance(value, datetime):
         return value.isoformat(timespec="seconds")
     if isinstance(value, int | float):
         return value
-    return "" if value is None else _FORMULA.sub("'", str(value))
+    return "" if value is None else str(value)

@@ -1,0 +1,1 @@
+"""Landing zones: collections whose folders are checked, annotated and moved, unattended."""

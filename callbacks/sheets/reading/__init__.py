@@ -1,0 +1,1 @@
+"""From the bytes of a sheet, as people save them, to what it says."""

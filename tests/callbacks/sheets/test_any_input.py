@@ -1,0 +1,68 @@
+from contextlib import suppress
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from callbacks.sheets import formulas, headings
+from callbacks.sheets.model import FaultySheet, Field
+from callbacks.sheets.reading import cells, dates, illumina, listing
+from repo.text.extraction import ExtractionLimits
+
+PIECES = [
+    *',;\t"\n\r\x00 []@é²',
+    "path",
+    "pid",
+    "date",
+    "[Data]\n",
+    "Sample_ID",
+    "Lane",
+    "1/2/2020",
+]
+
+
+@given(st.text("'\"=-;\t\r\n a"))
+def test_the_guard_against_formulas_is_undone_exactly(text):
+    assert formulas.unguarded(formulas.guarded(text)) == text
+    assert not formulas.guarded(text).lstrip('\t\r\n "').startswith(("=", "-"))
+
+
+NAMES = st.lists(st.sampled_from([*"[]%@ a\u00a0", "20", "title", "path", "avu:"])).map("".join)
+
+
+@given(NAMES.filter(bool), NAMES)
+def test_any_attribute_has_a_heading(name, unit):
+    heading = headings.spell(Field(False, name, unit))
+    assert (headings.key(heading), headings.parse(heading.strip())) == (None, (False, name, unit))
+
+
+@given(st.binary() | st.lists(st.sampled_from(PIECES), max_size=40).map("".join).map(str.encode))
+def test_a_sheet_is_read_or_refused(data):
+    with suppress(FaultySheet):
+        rows = cells.read(data, ExtractionLimits(), listing.is_header)
+        sheet = illumina.read(rows, {}, None) if illumina.is_one(rows) else listing.read(rows, None)
+        assert all(entry.row in rows for entry in sheet.entries)
+
+
+@pytest.mark.parametrize(
+    ("text", "meant"),
+    [
+        ("2020/4/3", "2020-04-03"),
+        ("20200403", "2020-04-03"),
+        ("3rd April 2020", "2020-04-03"),
+        ("Fri, 03-Apr-2020", "2020-04-03"),
+        ("3. März 2020", "2020-03-03"),
+        ("04/04/2020", "2020-04-04"),
+        ("2020-04-03 00:00:00", "2020-04-03"),
+        ("4/25/2020 1:05 PM", "2020-04-25T13:05:00"),
+        ("2020-04-03T00:00:00Z", "2020-04-03T00:00:00Z"),
+        *((each, each) for each in ("1920", "2020-04", "c. 1900", "1914/1918")),
+    ],
+)
+def test_dates_are_respelled(text, meant):
+    assert dates.respelled(text, None) == meant
+
+
+def test_a_column_that_shows_both_orders_settles_nothing():
+    assert dates.order_of(["25/03/2020", "03/04/2020"]) == "dmy"
+    assert dates.order_of(["25/03/2020", "03/25/2020"]) is None
