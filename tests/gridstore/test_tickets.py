@@ -308,7 +308,7 @@ def test_what_changes_during_an_upload_counts(site, ada, change):
         ({"most_uses": 0}, "number of uses"),
         ({"most_uses": 1 << 63}, "number of uses"),
         ({"write": True}, "must allow overwriting"),
-        ({"expires": datetime(2001, 1, 1)}, "in the future"),
+        ({"expires": datetime(2001, 1, 1, tzinfo=UTC)}, "in the future"),
         ({"allow": "nobody"}, "no user or group 'nobody'"),
         ({"allow": ["anonymous"]}, "anonymous is everyone"),
         ({"label": "a\0"}, "control character"),

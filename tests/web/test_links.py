@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 import pytest
 
 from fonds import connect
+from gridstore.errors import InvalidInput
 from tests.support import nginx
 from tests.support.needs import lacking
 from tests.support.sites import PASSWORD, names, read
@@ -173,3 +174,16 @@ def test_names_stay_text_and_long_folders_are_paged(lite):
         assert MARKUP in page.text
         assert page.all("//i") == []
     assert "/fonds/home" not in inner.response.text
+
+
+def test_with_two_servers_tickets_are_the_grids(pair):
+    box = "/fonds/collections/box"
+    pair.admin.write(f"{box}/a.txt", b"harbour")
+    pair.admin.wait()
+    route = pair.admin.tickets.create(box).url
+    assert pair.files.web.get(f"{route}/a.txt").data == b"harbour"
+    assert pair.objects.web.get(route).location == pair.to_grid.url + route
+    link = Visitor(pair.objects, "admin").open("/sharing?target=fonds:1").link("see the links")
+    assert pair.objects.web.get(link).location.startswith(f"{pair.to_grid.url}/links")
+    with pytest.raises(InvalidInput, match="on the grid's server"):
+        pair.objects.admin.tickets.create(box)
