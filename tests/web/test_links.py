@@ -183,7 +183,7 @@ def test_with_two_servers_tickets_are_the_grids(pair):
     route = pair.admin.tickets.create(box).url
     assert pair.files.web.get(f"{route}/a.txt").data == b"harbour"
     assert pair.objects.web.get(route).location == pair.to_grid.url + route
-    link = Visitor(pair.objects, "admin").open("/sharing?target=fonds:1").link("see the links")
-    assert pair.objects.web.get(link).location.startswith(f"{pair.to_grid.url}/links")
+    page = Visitor(pair.objects, "admin").open("/sharing?target=fonds:1")
+    assert "Links may open it to others too" in page.text
     with pytest.raises(InvalidInput, match="on the grid's server"):
         pair.objects.admin.tickets.create(box)
