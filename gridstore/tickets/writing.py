@@ -1,0 +1,106 @@
+"""Writing by ticket: an ordinary put by the maker, on whose commit the ticket has the last word."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+from gridstore import audit
+from gridstore.access.model import Identity
+from gridstore.catalog.database import Catalog, writes
+from gridstore.catalog.transaction import Reader, Transaction
+from gridstore.errors import (
+    AlreadyExists,
+    Conflict,
+    FondsError,
+    InvalidInput,
+    PermissionDenied,
+    QuotaExceeded,
+)
+from gridstore.tables import audit_log
+from gridstore.tickets import spending, standing, within
+from gridstore.tickets.model import Ticket
+from gridstore.tickets.standing import Standing
+from gridstore.tree import lookup
+from gridstore.tree.model import Node, Outcome, PutResult, Upload
+from gridstore.tree.uploads import Arrival, Uploads
+
+
+@dataclass
+class Writing:
+    catalog: Catalog
+    uploads: Uploads
+
+    def put(
+        self,
+        who: Identity,
+        secret: str,
+        name: str,
+        chunks: Iterable[bytes],
+        *,
+        size: int | None = None,
+        sha256: str | None = None,
+    ) -> Node:
+        """Store a file under a name within the ticket's top. A `size` lets it be refused unread."""
+        with self.catalog.read() as db:
+            ticket, maker, _ = found = standing.admit(db, who, secret)
+            path = _place(db, found, name)
+        spending.require_room(ticket, size or 0)
+        uploads = _ByTicket(**vars(self.uploads), bearer=who, secret=secret, name=name)
+        try:
+            with within.concealing(ticket.node):
+                return uploads.put(maker, Upload(path, _metered(ticket, chunks), None, sha256)).node
+        except QuotaExceeded:  # whose message has figures and places that are the maker's business
+            raise QuotaExceeded("a quota leaves no room for this file") from None
+
+
+@dataclass
+class _ByTicket(Uploads):
+    """For one put. Much can change while its bytes arrive, so the commit asks everything again."""
+
+    bearer: Identity
+    secret: str
+    name: str
+
+    @writes
+    def commit(
+        self, tx: Transaction, who: Identity, arrivals: Sequence[Arrival], *, public: bool = False
+    ) -> list[PutResult]:
+        return [self._commit_one(tx, each) for each in arrivals]
+
+    def _commit_one(self, tx: Transaction, arrival: Arrival) -> PutResult:
+        ticket, maker, _ = found = standing.admit(tx, self.bearer, self.secret)
+        if _place(tx, found, self.name) != arrival.path:
+            raise Conflict("what this link leads to was moved meanwhile: send the file again")
+        # The same bytes again count too, or they would confirm a guess at what is there.
+        spending.spend(tx, ticket, arrival.content.size)
+        first_id = tx.new_id()
+        [result] = super().commit(maker, [arrival])
+        if isinstance(result, FondsError):
+            raise result  # which also takes back the collections that were made for it
+        if result.outcome == Outcome.UNCHANGED:
+            audit.record(tx, maker, "put-unchanged", [(result.node.id, result.node.path)])
+        tx.execute(
+            audit_log.update().where(audit_log.c.id > first_id, audit_log.c.actor == maker.name),
+            actor=ticket.actor,
+            detail=spending.circumstances(ticket, self.bearer),
+        )
+        return result
+
+
+def _place(db: Reader, found: Standing, name: str) -> str:
+    ticket, maker, _ = found
+    if not ticket.terms.may_write:
+        raise PermissionDenied("this link is for reading only")
+    if ticket.node.is_collection and (not name or name.endswith("/")):
+        raise InvalidInput("the address names a folder: add a slash and the file's name")
+    path = within.path_of(ticket.node, name)
+    is_taken = not ticket.terms.may_overwrite and lookup.by_path(db, path)
+    if is_taken or not standing.owns_the_way(db, maker, ticket.node, path):
+        raise AlreadyExists(f"the name '{name}' is taken: send the file under another")
+    return path
+
+
+def _metered(ticket: Ticket, chunks: Iterable[bytes]) -> Iterator[bytes]:
+    size = 0
+    for chunk in chunks:
+        spending.require_room(ticket, size := size + len(chunk))
+        yield chunk
