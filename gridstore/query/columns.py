@@ -52,10 +52,16 @@ def named(name: str) -> Column:
 
 def _expiry() -> Any:
     """The latest, if there are several. As in iRODS, a time of zero is no expiry."""
-    is_time = avus.c.value.regexp_match(r"^[0-9]{1,11}\Z")
+    # With fewer digits it is a year or a day, such as 20301231, and must not pass for 1970.
+    is_time = avus.c.value.regexp_match(r"^[0-9]{9,11}\Z")
     latest = func.max(case((is_time, cast(avus.c.value, Long))))
     of_file = avus.c.node_id == s.file.c.id, avus.c.attribute == EXPIRY
     return select(func.nullif(latest, 0, type_=Long)).where(*of_file).scalar_subquery()
+
+
+def _comment() -> Any:
+    of_file = avus.c.node_id == s.file.c.id, avus.c.attribute == "DATA_COMMENTS"
+    return select(func.min(avus.c.value)).where(*of_file).scalar_subquery()
 
 
 def _replica_number() -> Any:
@@ -144,6 +150,7 @@ def _of_files() -> Iterator[Column]:
     yield _time("DATA_CREATE_TIME", own, file.created, "When it was made")
     yield _time("DATA_MODIFY_TIME", own, file.modified, "When it last changed")
     yield _column(EXPIRY, own, Kind.TIME, _expiry(), "The time in its AVU DATA_EXPIRY", None)
+    yield _text("DATA_COMMENTS", own, _comment(), "The value of its AVU DATA_COMMENTS")
     replica, is_good = Source.REPLICA, cast(s.replica.c.status == GOOD, Integer)
     yield _number("DATA_REPL_NUM", replica, _replica_number(), "A replica's place by age, from 0")
     yield _number("DATA_REPL_STATUS", replica, is_good, "1 if the replica is good, else 0")

@@ -1,16 +1,18 @@
 import random
 import time
 import unicodedata
+from itertools import permutations
 
 import pytest
 
 from gridstore.access.model import ANONYMOUS, SYSTEM, Level
 from gridstore.errors import InvalidInput, TooLarge
-from gridstore.query import parsing
+from gridstore.query import avu_conditions, parsing
 from gridstore.query.columns import COLUMNS
 from gridstore.query.model import Condition, Operator, Query, Selection
 from gridstore.query.subject_avus import Subject
 from gridstore.tree.model import Avu
+from tests.support.trees import plant
 
 HOME = "/fonds/home/ada"
 HERE = f"COLL_NAME like '{HOME}%'"
@@ -20,8 +22,8 @@ FILES = {
     "a.txt": (1, {"site": "north", "depth": "9", "DATA_EXPIRY": "01000000000"}),
     "B.txt": (20, {"site": "south", "depth": "10.5", "DATA_EXPIRY": "99999999999"}),
     "it's 100%.csv": (300, {"site": "north", "depth": "deep", "DATA_EXPIRY": "soon"}),
-    DECOMPOSED: (4000, {"by": DECOMPOSED, "DATA_EXPIRY": "00000000000"}),
-    "sub/[x]*.txt": (20, {"site": "9", "depth": "1e2"}),
+    DECOMPOSED: (4000, {"by": DECOMPOSED, "DATA_COMMENTS": "torn", "DATA_EXPIRY": "00000000000"}),
+    "sub/[x]*.txt": (20, {"site": "9", "depth": "1e2", "DATA_EXPIRY": "20991231"}),
 }
 
 
@@ -92,6 +94,7 @@ def test_comparisons(ask):
         f"{NAME} = 'by' and META_DATA_ATTR_UNITS is null": [zoe],
         f"DATA_EXPIRY < '{int(time.time()):011d}'": [a],
         "DATA_EXPIRY not between '2000000000' '99999999999'": [a],
+        "DATA_COMMENTS like 't%'": [zoe],
         "DATA_EXPIRY = ''": [zoe, x, its],
     }
     assert {each: ask.names(f"{HERE} and {each}") for each in expected} == expected
@@ -168,6 +171,25 @@ def test_replicas_are_for_those_who_may_write(ask):
         assert ask.names(condition, ask.bob) == []
     ask.grant("a.txt", "bob", Level.WRITE)
     assert ask(text, ask.bob) == both
+
+
+def test_a_file_that_lies_in_place_has_its_own_path(site, tmp_path):
+    data = plant(tmp_path / "shelf", {"b: c.txt": b"lighthouse"})
+    site.admin.put_in_place(data)
+    rows = site.queries.rows(SYSTEM, "select DATA_PATH where DATA_RESC_NAME = 'in-place'")
+    assert list(rows) == [{"DATA_PATH": str(data / "b: c.txt")}]
+
+
+def test_the_rarest_is_found_without_counting_the_others():
+    counted = []
+
+    def counter(rows):
+        return lambda most: counted.append(min(rows, most)) or counted[-1]
+
+    for sizes in permutations((10**9, 5000, 3000, 10**6)):
+        counted.clear()
+        assert sizes[avu_conditions.fewest([*map(counter, sizes)])] == 3000
+        assert sum(counted) < 10 * 3000
 
 
 def test_what_may_not_be_read_changes_no_answer(ask):
