@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from sqlalchemy import Integer, bindparam, func, literal_column, select
+from sqlalchemy import Integer, any_, bindparam, func, literal_column, select
 
 from gridstore.catalog.prepared import Prepared
 from gridstore.catalog.transaction import Reader
@@ -70,7 +70,11 @@ class WantedAvu:
 
     def leads(self, comparer: Comparer) -> Any:
         of = AVU_SOURCES[self.source]
-        return of.subject_id.in_(select(of.table.c[of.key]).where(*self.sql(comparer, of.table)))
+        ids = select(of.table.c[of.key]).where(*self.sql(comparer, of.table))
+        if comparer.scope.is_sqlite:
+            return of.subject_id.in_(ids)
+        # PostgreSQL would make a join of IN, and might then begin from its other side.
+        return of.subject_id == any_(func.array(ids.scalar_subquery()))
 
     def follows(self, comparer: Comparer) -> Any:
         """Not as EXISTS, which PostgreSQL would make a join of, and be slow to plan."""

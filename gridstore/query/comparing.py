@@ -67,13 +67,13 @@ def only_value(condition: Condition) -> str | None:
 
 class Comparer:
     def __init__(self, scope: Scope, *, is_upper_cased: bool) -> None:
-        self._scope = scope
+        self.scope = scope
         self.is_upper_cased = is_upper_cased
 
     def sql(self, column: Column, condition: Condition, subject: Any = None) -> Any:
         """`subject` takes the place of the column, for the same column of another row."""
         if subject is None:
-            subject = column.sql(self._scope) if column.key is None else column.key
+            subject = column.sql(self.scope) if column.key is None else column.key
         return or_(
             *(
                 and_(*(self._compare(column, subject, each) for each in comparisons))
@@ -102,7 +102,7 @@ class Comparer:
         elif column.kind == Kind.NUMBER:
             subject = cast(subject, Text)
         if getattr(subject, "table", None) is None or subject.type is not SortedText:
-            subject = by_code_point(self._scope, subject)
+            subject = by_code_point(self.scope, subject)
         if self.is_upper_cased:
             subject = func.upper(subject, type_=Text)
         if given.operator in (*_ORDERINGS, Operator.BETWEEN):
@@ -121,7 +121,7 @@ class Comparer:
 
     def _like(self, subject: Any, pattern: str) -> Any:
         pieces = [(quoted or plain, wild) for quoted, wild, plain in _PIECES.findall(pattern)]
-        if self._scope.is_sqlite:  # whose LIKE ignores case
+        if self.scope.is_sqlite:  # whose LIKE ignores case
             glob = "".join(
                 {"%": "*", "_": "?"}.get(wild) or (f"[{plain}]" if plain in "*?[" else plain)
                 for plain, wild in pieces

@@ -67,6 +67,10 @@ def _start(
     usable = [each for each in avus if each.indexed]
     if not usable or comparer.is_upper_cased or any(_names_ids(each) for each in plain):
         return None
+    if not comparer.scope.is_sqlite:
+        # It takes a rare pair of a common attribute and a common value for a common pair, and
+        # would read the whole table for it. The deadline's savepoint takes the setting back.
+        db.connection.exec_driver_sql("SET LOCAL enable_seqscan = off")
     counters = [each.counter(db, comparer) for each in usable]
     places = [e for e in plain if e.column in ("COLL_NAME", "DATA_NAME") and is_range(e)]
     if any(each.column == "COLL_NAME" for each in places):

@@ -3,7 +3,7 @@
 from collections.abc import Set
 from typing import Any
 
-from sqlalchemy import Select, and_, false, func, or_
+from sqlalchemy import Select, and_, case, false, or_, true
 
 from gridstore.access import acls
 from gridstore.access.model import SYSTEM_ID, Identity
@@ -39,6 +39,8 @@ def joined(query: Select[Any], who: Identity, used: Set[Source], start: Source |
         query = query.select_from(s.resource)
     if has_tree:
         query = _folders(query, who, used, has_files)
+        if start != Source.FILE_AVU:  # opens the index of collections to the planner
+            query = query.where(s.folder.c.path_key.is_not(None))
     if used & _OF_USERS:
         query = _users(query, who, used)
     if not who.is_admin and (
@@ -72,8 +74,9 @@ def _files(query: Any, who: Identity, used: Set[Source], start: Source | None) -
 
 def _folders(query: Any, who: Identity, used: Set[Source], has_files: bool) -> Any:
     folder = s.folder.c
-    # The keys of the trash and of stand-ins begin otherwise.
-    query = query.where(folder.path_key.is_not(None), func.substr(folder.path_key, 1, 1) == "/")
+    # The keys of the trash and of stand-ins begin otherwise. Without the CASE, PostgreSQL expects
+    # a single collection, and goes through the files anew for each.
+    query = query.where(case((folder.path_key.like("/%"), true()), else_=false()))
     if used & _OF_FOLDERS or not has_files:
         query = query.where(acls.readable_by(who, folder.acl_id))
     if Source.PARENT in used:
