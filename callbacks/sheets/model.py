@@ -31,7 +31,7 @@ class Value(NamedTuple):
     row: int
     column: str
     text: str
-    # What is stored, unless `text` is there already: a date is respelled.
+    # What is stored, unless `text` is there already: dates and quantities are respelled.
     meant: str
     # Why it cannot be stored as a new value.
     doubt: str = ""
@@ -62,6 +62,10 @@ class Sheet(NamedTuple):
     fields: Sequence[Field]
     entries: Sequence[Entry]
     problems: Sequence[Problem]
+
+
+class Unclear(Exception):
+    """A cell can be read in two ways, or in none. The message says what to write."""
 
 
 class FaultySheet(InvalidInput):

@@ -134,7 +134,7 @@ class Landing:
         readers |= _concerned(tx, deposit)
         in_use = {node.acl_id for batch in lookup.subtree(tx, top) for node in batch}
         named = {grant.principal for acl_id in in_use for grant in acls.grants(tx, acl_id)}
-        for name in sorted(readers | named):
+        for name in sorted((readers | named) - {SYSTEM.name}):
             level = Level.READ if name in readers else Level.NONE
             self.grid.sharing.grant(SYSTEM, top.path, name, level, recursive=True)
 

@@ -5,8 +5,17 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
 from callbacks.sheets import headings
-from callbacks.sheets.model import DateOrder, Field, Problem, Rows, Value, column_name, tidy
-from callbacks.sheets.reading import dates
+from callbacks.sheets.model import (
+    DateOrder,
+    Field,
+    Problem,
+    Rows,
+    Unclear,
+    Value,
+    column_name,
+    tidy,
+)
+from callbacks.sheets.reading import dates, numbers
 
 _NAMED_AS_DATE = re.compile(r"(?<![A-Za-z])(?i:date|datum)(?![a-z])|(?<=[a-z])Date(?![a-z])")
 _FAILED_FORMULA = re.compile(r"#(N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!)")
@@ -41,15 +50,18 @@ def values(
     )
     if has_dates:
         order = order or dates.order_of(texts.values())
+    # Without a unit, 1,2 could as well be a list.
+    has_quantities = bool(field.qualifier) and not (field.is_dc or headings.is_verbatim(heading))
+    mark = numbers.mark_of(texts.values()) if has_quantities else None
     for row, text in texts.items():
         meant, doubt = text, ""
         if "\ufffd" in text:
             doubt = f"a character of '{text[:60]}' is lost: save the sheet as UTF-8"
         elif _FAILED_FORMULA.fullmatch(text) and not headings.is_verbatim(heading):
             doubt = f"{text} is what a spreadsheet shows for a formula that failed"
-        elif has_dates:
+        elif has_dates or has_quantities:
             try:
-                meant = dates.respelled(text, order)
-            except dates.Unclear as error:
+                meant = dates.respelled(text, order) if has_dates else numbers.respelled(text, mark)
+            except Unclear as error:
                 doubt = str(error)
         yield Value(field, row, column, text, meant, doubt)

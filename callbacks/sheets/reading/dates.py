@@ -6,7 +6,7 @@ from contextlib import suppress
 from datetime import date, time
 from typing import NamedTuple
 
-from callbacks.sheets.model import DateOrder
+from callbacks.sheets.model import DateOrder, Unclear
 
 # In English, German, French, Spanish and Dutch. Any start of three letters that is unique will do.
 _MONTHS = (
@@ -36,10 +36,6 @@ _IN_WORDS = [
     re.compile("[ .,/-]+".join(parts), re.I)
     for parts in ((_DAY, _MONTH, _YEAR), (_MONTH, _DAY, _YEAR), (r"(?P<year>\d{4})", _MONTH, _DAY))
 ]
-
-
-class Unclear(Exception):
-    """The message says why, and what to write."""
 
 
 class _Written(NamedTuple):

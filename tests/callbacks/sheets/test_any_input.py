@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from callbacks.sheets import formulas, headings
 from callbacks.sheets.model import FaultySheet, Field
-from callbacks.sheets.reading import cells, dates, illumina, listing
+from callbacks.sheets.reading import cells, columns, dates, illumina, listing
 from repo.text.extraction import ExtractionLimits
 
 PIECES = [
@@ -66,3 +66,18 @@ def test_dates_are_respelled(text, meant):
 def test_a_column_that_shows_both_orders_settles_nothing():
     assert dates.order_of(["25/03/2020", "03/04/2020"]) == "dmy"
     assert dates.order_of(["25/03/2020", "03/25/2020"]) is None
+
+
+@pytest.mark.parametrize(
+    ("heading", "texts", "meant"),
+    [
+        ("x [g]", ["12,5", "1.234", "1,234", "n/a"], ["12.5", "1234", "1.234", "n/a"]),
+        ("x [g]", ["1,234.5", "1,234", "-1 200"], ["1234.5", "1234", "-1200"]),
+        ("x [g]", ["1.234", "007"], ["1.234", "007"]),
+        ("x", ["1,2"], ["1,2"]),
+        ("avu:x [g]", ["1,2"], ["1,2"]),
+    ],
+)
+def test_quantities_are_respelled(heading, texts, meant):
+    values = columns.values(headings.parse(heading), 1, heading, dict(enumerate(texts)), None)
+    assert [(each.meant, each.doubt) for each in values] == [(each, "") for each in meant]

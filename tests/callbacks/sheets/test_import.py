@@ -192,6 +192,7 @@ def test_what_is_ambiguous_or_broken_is_named(lite):
         "path,taken\nb.txt,03/04/2020": "may be 2020-04-03 or 2020-03-04",
         "path,date\nb.txt,25/04/20": "century",
         "path,date\nb.txt,43924": "count of days",
+        "path;x [g]\nb.txt;1,234": "may be 1234 or 1.234",
         "path,x\nb.txt,#REF!": "formula that failed",
         "path,x\nA.TXT,1": "may be A.txt or a.txt",
         'path,x\na.txt,"1\nb.txt,2\n': "row 2: a quotation mark",

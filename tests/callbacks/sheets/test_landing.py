@@ -66,7 +66,9 @@ def report(client, folder=RUN, name=REPORT):
 
 
 def avus(client, path):
-    return {e.attribute: e.value for e in client.info(path).avus if e.attribute not in "PID dsId"}
+    return {
+        e.attribute: e.value for e in client.info(path).avus if e.attribute not in ("PID", "dsId")
+    }
 
 
 @pytest.fixture
@@ -232,12 +234,13 @@ def test_the_sheets_of_real_runs_land(lite):
         ids, wanted = [*dict.fromkeys(each["Sample_ID"] for each in samples)], {}
         for each, read_ in product(samples, ("R1", "R2")):
             stem = f"{each['Sample_Name']}_S{ids.index(each['Sample_ID']) + 1}"
-            wanted[f"{stem}_L00{each.get('Lane', 1)}_{read_}_001.fastq.gz"] = each["index"]
+            wanted[f"{stem}_L00{each.get('Lane', 1)}_{read_}_001.fastq.gz"] = each["Sample_ID"]
         for name in wanted:
             ann.write(f"{ZONE}/{sheet.stem}/{name}", b"@")
         ann.write(f"{ZONE}/{sheet.stem}/{sheet.name}", sheet.read_bytes())
         settle(lite)
-        assert {e: avus(ann, f"{KEPT}/{sheet.stem}/{e}")["index"] for e in wanted} == wanted
+        held = {name: avus(ann, f"{KEPT}/{sheet.stem}/{name}") for name in wanted}
+        assert {name: each["Sample_ID"] for name, each in held.items()} == wanted
     assert names(lite.admin, KEPT)
 
 
