@@ -21,7 +21,7 @@ def run(bench: Bench) -> Iterator[Result]:
     sheet = "\n".join(lines).encode()
     for kind, top in (("files", "/fonds/collections"), ("objects", "/fonds/items")):
         with connect_as_configured(Home(bench.new_home())) as client:
-            list(client.put(folder, to=top))
+            client.put(folder, to=top)
             base = f"{top}/{folder.name}"
             load = partial(client.sheets.import_sheet, sheet, base)
             dry, first, again = map(seconds, (partial(load, dry_run=True), load, load))
@@ -41,7 +41,7 @@ def run(bench: Bench) -> Iterator[Result]:
             if is_zone:
                 client.sheets.add_landing_zone(ZONE, "/fonds/collections/runs", quiet_seconds=0)
             to = ZONE if is_zone else "/fonds/collections/runs"
-            taken.append(seconds(partial(list, client.put(folder, to=to))) + seconds(client.wait))
+            taken.append(seconds(partial(client.put, folder, to=to)) + seconds(client.wait))
             if not client.find(f"/fonds/collections/runs/{folder.name}"):
                 raise RuntimeError("the folder has not landed")
     detail = f"{taken[1]:.1f} s; straight to the destination {taken[0]:.1f} s"

@@ -100,7 +100,7 @@ def _sections(rows: Rows) -> dict[str, Rows]:
     found: dict[str, Rows] = {}
     current: Rows = {}
     for row, cells in rows.items():
-        if len(cells) == 1 and (named := _SECTION.fullmatch(cells[min(cells)].strip())):
+        if named := _SECTION.fullmatch(cells[min(cells)].strip()):
             current = found.setdefault(named[1].lower(), {})
         else:
             current[row] = cells
