@@ -39,6 +39,7 @@ bench: $(VENV)/has-fonds
 
 docs: $(VENV)/has-fonds
 	$(BIN)/python -m fonds.cli.reference > docs/cli.md
+	$(BIN)/python -m fonds.microservices
 
 # A Solr 9 on loopback, until Ctrl-C. It needs Maven and a JDK of version 17 or later.
 solr: .solr/classpath

@@ -38,7 +38,10 @@ from fonds.values import (
     User,
     Version,
 )
+from fonds.values.queries import QueryColumn
 from fonds.values.rules import DelayedRule, Rule, RuleResult, RulesInForce
+from fonds.values.sheets import FieldChange, LandingZone, SheetImport
+from fonds.values.tickets import Ticket
 from gridstore.errors import (
     AlreadyExists,
     ChecksumMismatch,
@@ -63,6 +66,7 @@ from gridstore.resources.stores.model import FileStatus, NewFile, Store
 from gridstore.rules.context import Context
 from gridstore.rules.hooks import microservice, periodic, rule
 from gridstore.rules.values import Out
+from gridstore.tickets.model import TicketFull, TicketLapsed
 
 __version__ = "0.1.0"
 
@@ -84,6 +88,7 @@ __all__ = [
     "FailedJob",
     "FederatedHit",
     "FederatedResults",
+    "FieldChange",
     "FileStatus",
     "Finding",
     "FondsError",
@@ -93,6 +98,7 @@ __all__ = [
     "IncompleteUpload",
     "Info",
     "InvalidInput",
+    "LandingZone",
     "Location",
     "Mapping",
     "NewFile",
@@ -101,6 +107,7 @@ __all__ = [
     "Out",
     "Package",
     "PermissionDenied",
+    "QueryColumn",
     "QuotaExceeded",
     "Refused",
     "Registration",
@@ -111,12 +118,16 @@ __all__ = [
     "RuleResult",
     "RulesInForce",
     "SearchResults",
+    "SheetImport",
     "SignInRequired",
     "StaleRevision",
     "StorageFull",
     "StorageRule",
     "Store",
     "TargetReport",
+    "Ticket",
+    "TicketFull",
+    "TicketLapsed",
     "Token",
     "TooLarge",
     "TooManyAttempts",

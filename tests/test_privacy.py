@@ -23,6 +23,8 @@ ROUTES = [
     "/fedora/risearch?type=triples&lang=spo&query=*+*+*",
     "/sparql?query=CONSTRUCT+WHERE+{?s+?p+?o}",
     "/api/v1/trash",
+    *("/api/v1/rules", "/api/v1/delayed-rules", "/api/v1/tickets", "/api/v1/landing-zones"),
+    "/api/v1/subject-avus?kind=user&name=ada",
     "/api/v1/audit",
     "/api/v1/jobs/failures",
     *("/api/v1/resources", "/api/v1/storage-rules", "/api/v1/quotas", "/metrics"),
@@ -46,6 +48,7 @@ ROUTES = [
             *("/browse{}", "/browse{}?format=csv", "/download{}", "/move?from={}&name=x"),
             *("/sharing?target={}", "/avus?target={}", "/history?target={}"),
             *("/api/v1/zip?path={}", "/api/v1/shares?path={}", "/api/v1/audit?path={}"),
+            *("/api/v1/tickets?path={}", "/links?target={}", "/api/v1/sheets/export?target={}"),
             "/dav{}",
             "/dav{}/_version_",
             "/api/v1/entries?path={}",
@@ -89,6 +92,9 @@ def populated(site):
     for folder in (OPEN, f"{OPEN}/secret-folder", "/fonds/items", "/fonds/home/ada"):
         ada.write(f"{folder}/secret.txt", b"shared secret")
         ada.change_avus(f"{folder}/secret.txt", add=[Avu("secret", "shared")])
+    ada.tickets.create(f"{OPEN}/secret.txt", label="secret")
+    ada.rules.run('later { delay("<PLUSET>1y</PLUSET>") { writeLine("serverLog", "secret"); } }')
+    site.admin.queries.change_avus("user", "ada", add=[Avu("secret", "shared")])
     ada.write(f"{OPEN}/secret.png", saved())
     ada.write(f"{OPEN}/secret-removed.txt", b"shared secret")
     ada.remove(f"{OPEN}/secret-removed.txt")
@@ -107,6 +113,22 @@ def test_no_route_shows_it(populated):
     assert len(revealing(credentials("ada"))) > 30
     assert revealing(credentials("ben")) == revealing(None) == []
     assert populated.anonymous.search("shared").total == 1
+
+
+def test_no_query_shows_it(populated):
+    columns = [each.name for each in populated.admin.queries.columns()]
+
+    def revealing(auth):
+        def shows(route, **asked):
+            return "secret" in populated.web.post(f"/api/v1/{route}", json=asked, auth=auth).text
+
+        found = [each for each in columns if shows("query", query=f"select {each}")]
+        return found + ["find"] * shows("find")
+
+    assert {"DATA_NAME", "COLL_NAME", "META_USER_ATTR_NAME", "find"} < {
+        *revealing(credentials("ada"))
+    }
+    assert revealing(credentials("ben")) == revealing(None) == []
 
 
 @pytest.mark.parametrize(

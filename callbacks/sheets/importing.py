@@ -161,7 +161,7 @@ class Importing:
         if field.is_dc and target.obj:
             check_prose(value.meant, "value")
         elif target.node:
-            self.avus._validate(differences.as_avu(field, value.meant))
+            self.avus.validate(differences.as_avu(field, value.meant))
         else:
             raise InvalidInput(f"{target.name} is not in this site's grid, so it can have no AVUs")
 

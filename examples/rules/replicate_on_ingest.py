@@ -1,6 +1,6 @@
 """Give every new file in the collections a replica on a second resource.
 
-`fonds admin storage-rule` does this without a rule, and keeps it so. Use this as the start of a
+`fonds admin resource copies` does this without a rule, and keeps it so. Use this as the start of a
 policy that depends on the file.
 """
 

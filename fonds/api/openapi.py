@@ -22,7 +22,7 @@ _SUBJECTS = {
     "Objects": "object-files datastream statements citation thumbnail bag changes",
     "Search": "search federated-search reindex solr",
     "Queries and metadata": "query find subject-avus sheets landing-zones",
-    "Rules": "rules rule-runs rule-checks delayed-rules microservices",
+    "Rules": "rules rule-runs rule-checks delayed-rules",
     "Mappings and packages": "mappings registrations packages",
     "Storage": "resources rebalance storage-rules replications verifications usage quotas",
     "Accounts": "users groups tokens",

@@ -54,7 +54,8 @@ def add_part_routes(api: Api, site: Site) -> None:
     @api.route("PUT", "/parts/<path:path>", takes="application/octet-stream")
     def write_part(who: Identity, path: str, size: LargeNumber, number: Number) -> messages.Part:
         """Send one part, counted from 0, of a file of this size"""
-        return messages.Part(parts.add(who, f"/{path}", size, number, bodies.chunks()))
+        chunks = site.sheets.noticing.watched(f"/{path}", bodies.chunks())
+        return messages.Part(parts.add(who, f"/{path}", size, number, chunks))
 
     @api.route("POST", "/parts/<path:path>")
     def join_parts(

@@ -19,12 +19,14 @@ from fonds.cli import (
     packages,
     queries,
     replicas,
+    resources,
     rules,
     searching,
     sheets,
     signing_in,
     tickets,
     transfers,
+    whereabouts,
 )
 from gridstore.errors import FondsError
 
@@ -57,18 +59,22 @@ def completion(shell: str) -> None:
 for command in (
     *(transfers.put, transfers.get, transfers.cat, transfers.sync, transfers.unpack),
     *(looking.ls, looking.info, looking.versions, searching.search, looking.changes),
-    federation.search_all,
+    *(federation.search_all, queries.query, queries.find, rules.rule, tickets.ticket),
     *(arranging.mkdir, arranging.rm, arranging.mv, arranging.cp, arranging.chmod),
     *(arranging.meta, arranging.trash),
     *(replicas.replicate, replicas.trim, replicas.move_replica, replicas.verify, replicas.usage),
     *(packages.packages, packages.export, mapping.register),
     *(operating.serve, operating.wait, operating.check, operating.jobs),
     *(signing_in.login, signing_in.logout, signing_in.passwd, signing_in.token),
-    admin.admin,
+    *(whereabouts.whoami, admin.admin),
 ):
     cli.add_command(command)
-for module in (queries, rules, sheets, tickets):
-    module.add_commands(cli)
+arranging.meta.add_command(sheets.import_sheet)
+arranging.meta.add_command(sheets.export_sheet)
+admin.admin.add_command(sheets.landing_zone)
+admin.user.add_command(queries.meta_of("user"))
+admin.group.add_command(queries.meta_of("group"))
+resources.resource.add_command(queries.meta_of("resource"))
 
 
 def main() -> None:

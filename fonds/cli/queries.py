@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from fonds.cli import admin, output, resources
+from fonds.cli import output
 from fonds.cli.context import path_argument, with_client
 from fonds.client.client import Client
 from fonds.values import Avu
@@ -19,14 +19,6 @@ from gridstore.timestamps import to_iso
 
 _PLACEHOLDER = re.compile(r"%(?:%|(-?[0-9]{0,4}(?:\.[0-9]{0,4})?s))")
 _BETWEEN_ROWS = "-" * 60
-
-
-def add_commands(cli: click.Group) -> None:
-    cli.add_command(query)
-    cli.add_command(find)
-    admin.user.add_command(_meta("user"))
-    admin.group.add_command(_meta("group"))
-    resources.resource.add_command(_meta("resource"))
 
 
 @click.command()
@@ -128,7 +120,7 @@ def find(
         output.say(facts + entry.path)
 
 
-def _meta(kind: Subject) -> click.Group:
+def meta_of(kind: Subject) -> click.Group:
     meta = click.Group("meta", help=f"Show and change the AVUs of a {kind}.")
 
     @meta.command("ls")

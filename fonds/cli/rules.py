@@ -12,10 +12,6 @@ from fonds.client.client import Client
 from gridstore.errors import InvalidInput, RuleFailed
 
 
-def add_commands(cli: click.Group) -> None:
-    cli.add_command(rule)
-
-
 @click.group()
 def rule() -> None:
     """Run, check and list rules.

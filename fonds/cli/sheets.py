@@ -6,7 +6,7 @@ from typing import BinaryIO
 
 import click
 
-from fonds.cli import admin, arranging, output
+from fonds.cli import output
 from fonds.cli.context import complete_path, path_argument, with_client
 from fonds.client.client import Client
 from fonds.values.sheets import (
@@ -28,12 +28,6 @@ _collection_option = click.option(
     shell_complete=complete_path,
     help="Where the sheet's relative paths start.",
 )
-
-
-def add_commands(_cli: click.Group) -> None:
-    arranging.meta.add_command(import_sheet)
-    arranging.meta.add_command(export_sheet)
-    admin.admin.add_command(landing_zone)
 
 
 @click.command("import")

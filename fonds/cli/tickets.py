@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from fonds.cli import output, whereabouts
+from fonds.cli import output
 from fonds.cli.context import path_argument, with_client
 from fonds.client.client import Client
 from fonds.values.tickets import Ticket
@@ -14,11 +14,6 @@ from gridstore.errors import InvalidInput
 from gridstore.sizes import parse_size, readable_size
 
 _UNITS = {"m": "minutes", "h": "hours", "d": "days", "w": "weeks"}
-
-
-def add_commands(cli: click.Group) -> None:
-    cli.add_command(ticket)
-    cli.add_command(whereabouts.whoami)
 
 
 @click.group()

@@ -15,8 +15,7 @@ from gridstore.errors import NotFound
 from gridstore.query.tables import principal_avus, resource_avus
 from gridstore.resources.storage import Storage
 from gridstore.tables import principals
-from gridstore.tree.avus import Avus
-from gridstore.tree.events import Events
+from gridstore.tree.avus import check_form
 from gridstore.tree.model import Avu
 
 
@@ -58,7 +57,7 @@ class SubjectAvus:
         who.require_admin(f"change the AVUs of a {kind}")
         table, subject_id = self._find(tx, kind, name)
         for avu in (*(Avu(attribute, "-") for attribute in clear), *remove, *add):
-            self._validate(avu)
+            check_form(avu)
         its_own = table.delete().filter_by(subject_id=subject_id)
         tx.execute_for(its_own.where(table.c.attribute.in_(KEYS)), clear)
         for avu in remove:
@@ -70,10 +69,6 @@ class SubjectAvus:
         steps += [f"remove {avu.attribute}={avu.value}" for avu in remove]
         steps += [f"add {avu.attribute}={avu.value}" for avu in add]
         audit.record(tx, who, f"{kind}-meta", [(subject_id, name)], "; ".join(steps))
-
-    def _validate(self, avu: Avu) -> None:
-        """As for a node, except that no attribute is reserved."""
-        Avus(self.catalog, Events())._validate(avu)
 
     def _find(self, db: Reader, kind: Subject, name: str) -> tuple[Table, int]:
         if kind == Subject.RESOURCE:

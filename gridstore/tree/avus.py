@@ -63,7 +63,7 @@ class Avus:
         node = permissions.find(tx, who, path, Level.WRITE)
         permissions.require_revision(node, path, revision)
         for avu in (*(Avu(attribute, "-") for attribute in clear), *remove, *add):
-            self._validate(avu)
+            self.validate(avu)
         if self.events.points.watch(points.META):
             cleared = [e for e in of_nodes(tx, [node.id])[node.id] if e.attribute in clear]
             cases = [_facts(node, "rm", each) for each in (*cleared, *remove)]
@@ -101,16 +101,20 @@ class Avus:
     def add_reserved(self, tx: Transaction, entries: Iterable[tuple[int, Avu]]) -> None:
         tx.insert(avus, [_row(node_id, avu) for node_id, avu in entries])
 
-    def _validate(self, avu: Avu) -> None:
+    def validate(self, avu: Avu) -> None:
         if avu.attribute in self.reserved:
             raise PermissionDenied(f"the attribute {avu.attribute} is kept by fonds itself")
-        if not (avu.attribute and avu.value):
-            raise InvalidInput("an AVU needs an attribute and a value")
-        paths.check_text(avu.attribute, "the attribute")
-        paths.check_text(" ".join(avu.value.split()), "the value")
-        paths.check_text(avu.unit, "the unit")
-        if len("".join(avu).encode()) > LONGEST_AVU_BYTES:
-            raise TooLarge(f"the AVU {avu.attribute[:40]} is longer than {LONGEST_AVU_BYTES} bytes")
+        check_form(avu)
+
+
+def check_form(avu: Avu) -> None:
+    if not (avu.attribute and avu.value):
+        raise InvalidInput("an AVU needs an attribute and a value")
+    paths.check_text(avu.attribute, "the attribute")
+    paths.check_text(" ".join(avu.value.split()), "the value")
+    paths.check_text(avu.unit, "the unit")
+    if len("".join(avu).encode()) > LONGEST_AVU_BYTES:
+        raise TooLarge(f"the AVU {avu.attribute[:40]} is longer than {LONGEST_AVU_BYTES} bytes")
 
 
 def _facts(node: Node, option: str, avu: Avu) -> points.Facts:

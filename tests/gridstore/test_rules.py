@@ -175,7 +175,7 @@ def test_publishing_is_put_to_the_rules_also_when_a_file_is_born_public(lite):
     put_in(
         lite,
         "closed.re",
-        'acPreProcForModifyAccessControl(*R, *Level, *User, *Zone, *Path) '
+        "acPreProcForModifyAccessControl(*R, *Level, *User, *Zone, *Path) "
         '{ on (*User == "anonymous") { failmsg(-1, "ask before you publish *Path"); } }',
     )
     with pytest.raises(Refused, match="ask before you publish /fonds/items/a"):

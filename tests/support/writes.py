@@ -8,6 +8,7 @@ from itertools import count
 from pathlib import Path
 
 from fonds import Avu
+from gridstore.access.model import ANONYMOUS
 from gridstore.catalog.database import Catalog
 from gridstore.journal import writing
 from gridstore.resources.stores import filesystem
@@ -47,6 +48,11 @@ def _in_parts(site):
     parts.finish(who, f"{BOX}/g", 5, hashlib.sha256(b"parts").hexdigest())
 
 
+def _by_ticket(site):
+    ticket = site.admin.tickets.create(BOX, write=True, overwrite=True)
+    site.tickets.writing.put(ANONYMOUS, ticket.secret, "g", [b"dropped"])
+
+
 def _repair(site):
     if (replica := replicas(site.admin, FILE)["b"]).status == "good":
         spoil(replica)
@@ -61,6 +67,7 @@ WRITES = {
     "put": lambda site: site.admin.write(f"{BOX}/g", b"new"),
     "overwrite": lambda site: site.admin.write(FILE, b"new"),
     "parts": _in_parts,
+    "ticket": _by_ticket,
     "webdav": lambda site: site.web.put(f"/dav{FILE}", data=b"dav", auth=ADMIN),
     "managed": lambda s: s.fedora(
         "POST", "objects/t:1/datastreams/M", 201, data="m", controlGroup="M"

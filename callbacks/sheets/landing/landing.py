@@ -12,7 +12,7 @@ from callbacks.sheets.landing.model import LAND_JOB, RDF_NAME, REPORT_NAME, Depo
 from callbacks.sheets.landing.noticing import QUIET
 from callbacks.sheets.model import Sheet
 from callbacks.sheets.tables import deposits
-from gridstore import audit, paths, timestamps
+from gridstore import audit, paths, points, timestamps
 from gridstore.access import acls, signin
 from gridstore.access.model import SYSTEM, Identity, Level
 from gridstore.catalog.transaction import Reader, Transaction
@@ -70,6 +70,8 @@ class Landing:
         who, target = deposit.depositor, deposit.target
 
         def land(tx: Transaction, arrivals: Sequence[Arrival]) -> None:
+            facts = points.of_node(deposit.folder, destPath=target)
+            self.grid.events.points.around(who, points.MOVE, facts)
             # The depositor has no right in the destination, and needs none for the rest.
             moved = self.grid.moves.move(replace(SYSTEM, acts_for=who), deposit.folder.path, target)
             # There they may have become objects, whose DC is no AVU.

@@ -21,6 +21,7 @@ JOB_KINDS = {
     "index-access": "Indexing changes of access",
     "index-survey": "Comparing the search index",
     "journal": "Writing the journal",
+    "land": "Examining landing zones",
     "messages": "Sending messages to the broker",
     "package": "Examining packages",
     "package-fetch": "Fetching for packages",

@@ -15,6 +15,7 @@ from gridstore.errors import Conflict, PermissionDenied
 from gridstore.tree.model import Upload
 from tests.support.needs import shared
 from tests.support.processes import Command
+from tests.support.rules import install
 from tests.support.sites import Sandbox, credentials, names, read
 
 ZONE, KEPT = "/fonds/home/admin/landing", "/fonds/collections/runs"
@@ -263,6 +264,25 @@ def test_a_folder_is_left_alone_until_it_is_quiet(lite, skip):
     skip(61)
     settle(lite)
     assert read(ann, f"{LANDED}/large.bin") == b"firstlast"
+
+
+def test_a_part_of_a_large_file_keeps_a_folder_from_being_quiet(lite, skip):
+    deposit(open_zone(lite, quiet_seconds=60))
+    skip(50)
+    route = f"/api/v1/parts{RUN}/large.bin?size=4&number=0"
+    assert lite.web.put(route, data=b"part", auth=credentials("ann")).status_code == 200
+    skip(50)
+    settle(lite)
+    assert names(lite.admin, KEPT) == []
+
+
+def test_a_rule_can_refuse_the_move(lite):
+    text = 'acPreProcForObjRename(*from, *to) { cut; failmsg(-1, "$userNameClient to *to"); }'
+    install(lite.home.path, "stay.re", text)
+    deposit(ann := open_zone(lite))
+    settle(lite)
+    assert f"ann to {LANDED}" in report(ann)
+    assert names(lite.admin, KEPT) == []
 
 
 def test_a_lock_or_an_unfinished_file_holds_a_folder_back(lite):
