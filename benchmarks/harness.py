@@ -109,8 +109,9 @@ def fonds(home: Path, *arguments: object) -> None:
 
 
 @contextmanager
-def serving(home: Path, port: int = 0) -> Iterator[Server]:
+def serving(home: Path, port: int = 0, irods_port: int = 0) -> Iterator[Server]:
     command = [sys.executable, "-m", "fonds", "serve", "--port", str(port)]
+    command += ["--irods-port", str(irods_port)]
     with subprocess.Popen(command, env=_environment(home), stdout=subprocess.DEVNULL) as process:
         try:
             while (address := Home(home).running_server()) is None:

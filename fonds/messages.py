@@ -178,6 +178,12 @@ class UserChange(Request, frozen=True):
     disabled: bool | None = None
 
 
+class NewGridPassword(Request, frozen=True):
+    """Without a password, one is made up."""
+
+    password: str | None = None
+
+
 class NewGroup(Request, frozen=True):
     name: str
 

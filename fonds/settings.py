@@ -60,6 +60,9 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     base_url: BaseUrl = ""
     trusted_proxies: tuple[str, ...] = ()
     admin_password: str = ""
+    tls_certificate: str = ""
+    tls_key: str = ""
+    irods_requires_tls: bool = False
     session_hours: Amount = 12
     preview_cache_bytes: Count = 2 << 30
 
@@ -127,6 +130,8 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     max_search_depth: Count = 10_000
     oai_page_size: Count = 500
     idle_client_seconds: Amount = 300
+    max_irods_connections: Count = 1000
+    irods_sign_in_seconds: Amount = 20
     max_text_characters: Count = 2_000_000
     max_extraction_seconds: Amount = 60
     max_extraction_bytes: Count = 1 << 30
@@ -141,6 +146,8 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
         Proxies(self.trusted_proxies)
         if len({each.prefix for each in self.oai_formats}) < len(self.oai_formats):
             raise InvalidInput("two of the oai_formats have the same prefix")
+        if (self.irods_requires_tls or self.tls_key) and not self.tls_certificate:
+            raise InvalidInput("irods_requires_tls and tls_key need the setting tls_certificate")
         if self.repository_url and self.grid_url:
             raise InvalidInput("set repository_url on the grid and grid_url on the repository only")
         if (self.repository_url or self.grid_url) and not self.peer_secret:

@@ -5,7 +5,9 @@ from functools import partial
 from pathlib import Path
 
 from gridstore.access.accounts import Accounts
+from gridstore.access.grid_passwords import GridPasswords
 from gridstore.access.model import SYSTEM, Level
+from gridstore.access.sealing import Seal
 from gridstore.access.signin import SignIn
 from gridstore.access.throttle import Throttle
 from gridstore.audit import AuditLog
@@ -61,6 +63,8 @@ class Grid:
         )
         self.accounts = Accounts(catalog, self._make_home, self.points)
         self.sign_in = SignIn(catalog, Throttle(catalog))
+        self.seal = Seal(options.home / "secret.key")
+        self.grid_passwords = GridPasswords(catalog, self.seal, self.sign_in, self.points)
         self.audit_log = AuditLog(catalog)
         self.outbox, self.leases = Outbox(catalog), Leases(catalog)
         guarding.require_current(catalog, self.storage.forest())

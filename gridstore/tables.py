@@ -19,7 +19,7 @@ from gridstore.catalog.schema import Schema
 
 metadata = new_metadata()
 
-SCHEMA = Schema("gridstore", metadata, Path(__file__).with_name("migrations"), head="0002")
+SCHEMA = Schema("gridstore", metadata, Path(__file__).with_name("migrations"), head="0003")
 
 counters = Table(
     "counters",
@@ -56,6 +56,17 @@ tokens = Table(
     Column("user_id", ForeignKey("principals.id"), nullable=False, index=True),
     Column("label", Text, nullable=False),
     Column("digest", Text, nullable=False, unique=True),
+    Column("created", Long, nullable=False),
+    Column("expires", Long),
+    info=SECRET,
+)
+
+grid_passwords = Table(
+    "grid_passwords",
+    metadata,
+    Column("id", Long, primary_key=True, autoincrement=False),
+    Column("user_id", ForeignKey("principals.id"), nullable=False, index=True),
+    Column("sealed", Text, nullable=False),
     Column("created", Long, nullable=False),
     Column("expires", Long),
     info=SECRET,

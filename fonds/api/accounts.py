@@ -31,6 +31,16 @@ def add_routes(api: Api, site: Site) -> None:
         if body.password is not None:
             accounts.set_password(who, name, body.password)
 
+    @api.route("PUT", "/users/<name>/grid-password")
+    def issue_grid_password(who: Identity, name: str, body: messages.NewGridPassword) -> str:
+        """Give a user a password for iRODS clients, in place of any earlier one"""
+        return site.grid.grid_passwords.issue(who, name, body.password).password
+
+    @api.route("DELETE", "/users/<name>/grid-password")
+    def revoke_grid_password(who: Identity, name: str) -> None:
+        """Revoke a user's grid passwords, which also stops their open connections"""
+        site.grid.grid_passwords.revoke(who, name)
+
     @api.route("GET", "/groups")
     def list_groups(who: Identity) -> list[values.Group]:
         """List the groups"""

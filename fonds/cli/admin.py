@@ -1,5 +1,6 @@
 """Commands for administrators."""
 
+import sys
 from itertools import islice
 from pathlib import Path
 
@@ -66,8 +67,29 @@ def list_users(client: Client, as_json: bool) -> None:
 @password_option
 @with_client
 def set_password(client: Client, name: str, password: str | None) -> None:
-    """Set a user's password, which revokes their tokens."""
+    """Set a user's password, which revokes their tokens and grid password."""
     client.admin.set_password(name, ask_password(password, is_new=True))
+
+
+@user.command("grid-password")
+@click.argument("name")
+@click.option("--set", "chosen", metavar="VALUE", help="Use this one. With -, read it from stdin.")
+@click.option("--revoke", is_flag=True, help="Leave the user without one.")
+@with_client
+def grid_password(client: Client, name: str, chosen: str | None, revoke: bool) -> None:
+    """Print a new password for a user's iRODS clients.
+
+    It replaces any earlier one. Users may do this for themselves.
+    """
+    if revoke and chosen is not None:
+        raise click.UsageError("give --set or --revoke, not both")
+    if revoke:
+        client.admin.revoke_grid_password(name)
+    elif chosen is None:
+        output.say(client.admin.issue_grid_password(name))
+    else:
+        given = sys.stdin.readline().rstrip("\r\n") if chosen == "-" else chosen
+        client.admin.issue_grid_password(name, given)
 
 
 @user.command()

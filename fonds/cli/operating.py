@@ -29,11 +29,16 @@ from gridstore.findings import MENDED
     type=click.IntRange(1),
     help="Processes for requests.  [default: one a core, up to 8]",
 )
-def serve(host: str, port: int, workers: int | None) -> None:
+@click.option(
+    "--irods-port",
+    type=click.IntRange(0, 65535),
+    help="For iRODS clients; 0 turns it off.  [default: 1247, if that is free]",
+)
+def serve(host: str, port: int, irods_port: int | None, workers: int | None) -> None:
     """Serve the site, and do its background work."""
     from fonds.server import serving
 
-    serving.serve(context.home(), host, port, workers, output.say)
+    serving.serve(context.home(), host, port, irods_port, workers, output.say)
 
 
 @click.command()

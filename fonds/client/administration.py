@@ -23,6 +23,14 @@ class Administration:
             "PATCH", f"/users/{segment(name)}", None, messages.UserChange(password)
         )
 
+    def issue_grid_password(self, name: str, password: str | None = None) -> str:
+        """For iRODS clients. Without one, it is made up. Users may do this for themselves."""
+        route = f"/users/{segment(name)}/grid-password"
+        return self._connection.call("PUT", route, str, messages.NewGridPassword(password))
+
+    def revoke_grid_password(self, name: str) -> None:
+        self._connection.call("DELETE", f"/users/{segment(name)}/grid-password")
+
     def set_disabled(self, name: str, disabled: bool) -> None:
         self._connection.call(
             "PATCH", f"/users/{segment(name)}", None, messages.UserChange(disabled=disabled)

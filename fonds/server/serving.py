@@ -1,4 +1,4 @@
-"""`fonds serve`: gunicorn's processes for requests, and one more for background work."""
+"""`fonds serve`: gunicorn's processes for requests, one for background work and one for iRODS."""
 
 import logging
 import os
@@ -19,18 +19,24 @@ from gunicorn.arbiter import Arbiter
 
 from fonds import settings as site_settings
 from fonds.home import Address, Home
-from fonds.server import app, background
+from fonds.server import app, background, irods
 from fonds.site import FIRST_USER, Site
-from gridstore.errors import FondsError, Unavailable
+from gridstore.errors import FondsError, InvalidInput, Unavailable
 
 log = logging.getLogger(__name__)
 
+_IRODS_PORT = 1247
 _THREADS = 16
 _RESTART_PAUSE_SECONDS = 2
 
 
 def serve(
-    home: Home, host: str, port: int, workers: int | None, say: Callable[[str], None]
+    home: Home,
+    host: str,
+    port: int,
+    irods_port: int | None,
+    workers: int | None,
+    say: Callable[[str], None],
 ) -> None:
     background.log_to_stderr()
     settings = site_settings.load(home)
@@ -38,7 +44,9 @@ def serve(
         password = site.generated_password()
         # Assembled once here, so that a fault shows at once and the processes share the imports.
         app.whole_site(site, "")
+    irods.tls_context(home, settings)
     listener = _listen(host, port)
+    grid_listener, grid_notice = _listen_for_irods(settings, host, irods_port)
     _drop_idle_clients(listener, settings.idle_client_seconds)
     address = Address(_url_of(listener), secrets.token_urlsafe(32))
 
@@ -50,6 +58,8 @@ def serve(
         say(f"  OAI-PMH            {url}/oai?verb=ListRecords&metadataPrefix=oai_dc")
         say(f"  WebDAV             {url}/dav/{settings.zone}/")
         say(f"  JSON API           {url}/api")
+        if grid_notice:
+            say(f"  iRODS              {grid_notice}")
         if password is None:
             say(f"Sign in as {FIRST_USER}, with the password that you chose.")
         elif sys.stdout.isatty():
@@ -62,7 +72,9 @@ def serve(
 
     with home.announce_server(address):
         server = Gunicorn(load, listener, workers, when_ready=greet)
-        _Supervisor(server, home).run()
+        companions = [_Companion(background.__name__, home)]
+        companions += [_Companion(irods.__name__, home, grid_listener)] if grid_listener else []
+        _Supervisor(server, home, companions).run()
 
 
 class Gunicorn(BaseApplication):  # type: ignore[misc]
@@ -100,38 +112,47 @@ class Gunicorn(BaseApplication):  # type: ignore[misc]
         return self._load()
 
 
-class _Supervisor(Arbiter):  # type: ignore[misc]
-    """Also keeps the background worker running. As a thread it would starve requests of the GIL."""
+class _Companion:
+    """A further process that is kept running. As a thread it would starve requests of the GIL."""
 
-    def __init__(self, server: Gunicorn, home: Home) -> None:
-        super().__init__(server)
-        self._home = home
-        self._background: subprocess.Popen[bytes] | None = None
+    def __init__(self, module: str, home: Home, listener: socket.socket | None = None) -> None:
+        self._module, self._home, self._listener = module, home, listener
+        self._process: subprocess.Popen[bytes] | None = None
         self._started = 0.0
+
+    def keep_running(self) -> None:
+        is_running = self._process is not None and self._process.poll() is None
+        if is_running or time.monotonic() - self._started < _RESTART_PAUSE_SECONDS:
+            return
+        if self._process is not None:
+            log.error("the process %s stopped; starting another", self._module)
+        passed = [self._listener.fileno()] if self._listener else []
+        arguments = map(str, [self._home.path, os.getpid(), *passed])
+        command = [sys.executable, "-P", "-m", self._module, *arguments]
+        self._process = subprocess.Popen(command, stdin=subprocess.DEVNULL, pass_fds=passed)
+        self._started = time.monotonic()
+
+    def stop(self) -> None:
+        """Its work is safe to cut off at any point."""
+        if self._process is not None:
+            self._process.send_signal(signal.SIGTERM)
+            with suppress(subprocess.TimeoutExpired):
+                self._process.wait(5)
+
+
+class _Supervisor(Arbiter):  # type: ignore[misc]
+    def __init__(self, server: Gunicorn, home: Home, companions: list[_Companion]) -> None:
+        super().__init__(server)
+        self._home, self._companions = home, companions
 
     def manage_workers(self) -> None:
         super().manage_workers()
-        is_running = self._background is not None and self._background.poll() is None
-        if not is_running and time.monotonic() - self._started > _RESTART_PAUSE_SECONDS:
-            if self._background is not None:
-                log.error("the background worker stopped; starting another")
-            command = [
-                sys.executable,
-                "-P",
-                "-m",
-                background.__name__,
-                str(self._home.path),
-                str(os.getpid()),
-            ]
-            self._background = subprocess.Popen(command, stdin=subprocess.DEVNULL)
-            self._started = time.monotonic()
+        for each in self._companions:
+            each.keep_running()
 
     def stop(self, graceful: bool = True) -> None:
-        if self._background is not None:
-            # Its jobs are safe to cut off at any point.
-            self._background.send_signal(signal.SIGTERM)
-            with suppress(subprocess.TimeoutExpired):
-                self._background.wait(5)
+        for each in self._companions:
+            each.stop()
         super().stop(graceful)
         with suppress(FondsError):
             Site(self._home, site_settings.load(self._home)).close_for_now()
@@ -144,6 +165,23 @@ def _listen(host: str, port: int) -> socket.socket:
     except OSError as error:
         reason = os.strerror(error.errno) if error.errno and error.errno > 0 else "unknown host"
         raise Unavailable(f"cannot listen on {host} port {port}: {reason}") from error
+
+
+def _listen_for_irods(
+    settings: site_settings.Settings, host: str, port: int | None
+) -> tuple[socket.socket | None, str]:
+    """With what to say of it. A second site on one machine starts without the usual port."""
+    if port and settings.grid_url:
+        raise InvalidInput("of two servers, the grid's answers on the iRODS port")
+    if port == 0 or settings.grid_url:
+        return None, ""
+    try:
+        listener = _listen(host, port or _IRODS_PORT)
+    except Unavailable as error:
+        if port:
+            raise
+        return None, f"off, since it {error}. --irods-port chooses another"
+    return listener, f"{host} port {port or _IRODS_PORT}, zone {settings.zone}"
 
 
 def _drop_idle_clients(listener: socket.socket, seconds: float) -> None:

@@ -14,7 +14,7 @@ from gridstore.catalog.database import Catalog, reads, writes
 from gridstore.catalog.transaction import KEYS, Reader, Row, Transaction
 from gridstore.errors import AlreadyExists, Conflict, InvalidInput, NotFound
 from gridstore.points import Points
-from gridstore.tables import memberships, principals, quotas, tokens
+from gridstore.tables import grid_passwords, memberships, principals, quotas, tokens
 
 _NAME = re.compile(r"\w[\w.@-]{0,62}")
 _BY_NAME = select(principals).where(principals.c.name == bindparam("name"))
@@ -34,6 +34,10 @@ def principal_id(db: Reader, name: str) -> int:
     if row is None or row.id == SYSTEM_ID:
         raise NotFound(f"there is no user or group '{name}'")
     return int(row.id)
+
+
+def user_id(db: Reader, name: str) -> int:
+    return int(_account(db, name, is_group=False).id)
 
 
 def names_of(db: Reader, ids: Iterable[int]) -> dict[int, str]:
@@ -97,7 +101,7 @@ class Accounts:
         self.catalog.write(add)
 
     def set_password(self, who: Identity, name: str, password: str) -> None:
-        """Also revokes the user's tokens, since whoever had the old password could make one."""
+        """Also revokes tokens and grid passwords, which whoever had the old one could make."""
         if who.is_anonymous or who.name != name:
             who.require_admin("change another user's password")
         hashed = passwords.hash_password(password)
@@ -109,6 +113,7 @@ class Accounts:
             )
             tx.execute(principals.update().where(principals.c.id == user.id), password_hash=hashed)
             tx.delete(tokens.c.user_id, [user.id])
+            tx.delete(grid_passwords.c.user_id, [user.id])
             audit.record(tx, who, "set-password", [(user.id, name)])
 
         self.catalog.write(change)

@@ -3,6 +3,7 @@
 import json
 import os
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -43,8 +44,9 @@ class Command:
         return json.loads(self(*arguments, "--json", **options).stdout)
 
     @contextmanager
-    def serving(self, port=0, **options):
+    def serving(self, port=0, irods_port=0, **options):
         command = [*self.program, "serve", "--port", str(port), "--workers", "2"]
+        command += ["--irods-port", str(irods_port)]
         with subprocess.Popen(
             command, env=self.environment, cwd=self.home.parent, start_new_session=True, **options
         ) as process:
@@ -65,6 +67,11 @@ class Server:
 
     def kill(self):
         os.killpg(self.process.pid, signal.SIGKILL)
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        return free.getsockname()[1]
 
 
 def eventually(condition, seconds=90):

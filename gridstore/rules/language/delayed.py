@@ -7,9 +7,9 @@ from contextlib import suppress
 from datetime import datetime
 from typing import Any, NamedTuple
 
+from gridstore.error_numbers import NUMBERS
 from gridstore.errors import InvalidInput, RuleFailed
 from gridstore.rules.language import tree
-from gridstore.rules.language.failures import NUMBERS
 from gridstore.rules.language.forms import parse_body, parse_script
 from gridstore.rules.language.frames import Frame, size_of
 from gridstore.rules.run import Run

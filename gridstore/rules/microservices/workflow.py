@@ -3,7 +3,8 @@
 import logging
 import time
 
-from gridstore.rules.language.failures import NUMBERS, Objection, failed
+from gridstore.error_numbers import NUMBERS
+from gridstore.rules.language.failures import Objection, failed
 from gridstore.rules.registry import microservice
 from gridstore.rules.run import LimitReached, Run
 from gridstore.rules.values import Out

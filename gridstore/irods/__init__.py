@@ -1,0 +1,1 @@
+"""The iRODS protocol: an adapter over the grid's services."""

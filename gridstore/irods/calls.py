@@ -1,0 +1,17 @@
+"""Every call that is answered."""
+
+from gridstore.irods import about, signing_in
+from gridstore.irods.routing import Calls
+from gridstore.irods.services import Services
+
+_SUBJECTS = (
+    signing_in,
+    about,
+)
+
+
+def every_call(services: Services) -> Calls:
+    calls = Calls()
+    for subject in _SUBJECTS:
+        subject.add_calls(calls, services)
+    return calls
