@@ -83,6 +83,10 @@ class AlreadyExists(Conflict):
     code = "already-exists"
 
 
+class StillHoldsFiles(Conflict):
+    """It cannot be removed until its files have gone."""
+
+
 class StaleRevision(Conflict):
     """Someone else changed it first. Read it again, then decide."""
 

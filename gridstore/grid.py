@@ -6,13 +6,14 @@ from pathlib import Path
 
 from gridstore.access.accounts import Accounts
 from gridstore.access.grid_passwords import GridPasswords
-from gridstore.access.model import SYSTEM, Level
+from gridstore.access.model import SYSTEM, Identity, Level
+from gridstore.access.removal import Removal
 from gridstore.access.sealing import Seal
 from gridstore.access.signin import SignIn
 from gridstore.access.throttle import Throttle
 from gridstore.audit import AuditLog
 from gridstore.catalog.database import Catalog
-from gridstore.catalog.transaction import Transaction
+from gridstore.catalog.transaction import Row, Transaction
 from gridstore.jobs.leases import Leases
 from gridstore.jobs.outbox import Outbox
 from gridstore.jobs.worker import Chore
@@ -61,10 +62,10 @@ class Grid:
         self.storage = Storage(
             catalog, options.home, options.default_resource, options.vault_layout
         )
-        self.accounts = Accounts(catalog, self._make_home, self.points)
         self.sign_in = SignIn(catalog, Throttle(catalog))
         self.seal = Seal(options.home / "secret.key")
         self.grid_passwords = GridPasswords(catalog, self.seal, self.sign_in, self.points)
+        self.accounts = Accounts(catalog, self._make_home, self.points, self.grid_passwords.issue)
         self.audit_log = AuditLog(catalog)
         self.outbox, self.leases = Outbox(catalog), Leases(catalog)
         guarding.require_current(catalog, self.storage.forest())
@@ -95,6 +96,7 @@ class Grid:
         )
         self.moves = Moves(catalog, self.events, self.avus, options.limits, self.browsing)
         self.trash = Trash(catalog, self.events, self.moves)
+        self.removal = Removal(catalog, self.points, self.zone, self.sharing, self.trash)
         self.history = History(catalog, self.events, self.trash)
         # First, so that other subscribers never see a version that is past its limit.
         self.events.subscribers[:0] = [self.history.on_grid_event, self.quotas.on_grid_event]
@@ -109,10 +111,10 @@ class Grid:
             )
         self.job_handlers = [*self.replicas.job_handlers, self.journal.job_handler]
 
-    def _make_home(self, tx: Transaction, user_id: int, name: str) -> None:
+    def _make_home(self, tx: Transaction, who: Identity, account: Row) -> None:
         """A migration may have made the collection before its user."""
-        found = lookup.by_path(tx, f"{self.zone.path}/home/{name}")
-        if found is not None and found.is_collection:
-            self.sharing.grant(SYSTEM, found.path, name, Level.OWN)
+        found = lookup.by_path(tx, self.zone.home_of(account.name))
+        if found is not None and found.is_collection and who.is_admin:
+            self.sharing.grant(SYSTEM, found.path, account.name, Level.OWN)
         else:
-            self.zone.add_home(tx, user_id, name)
+            self.zone.add_home(tx, account)

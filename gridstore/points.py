@@ -67,6 +67,7 @@ REPLICATE = declare("replicate", "", "acPostProcForRepl", "api_data_obj_repl")
 TRIM = declare("trim", "", "", "api_data_obj_trim")
 ADD_USER = _both("add-user", "CreateUser", "database_reg_user_re")
 CHANGE_USER = _both("change-user", "ModifyUser", "database_mod_user", "otherUserName option")
+REMOVE_USER = _both("remove-user", "DeleteUser", "database_del_user_re")
 CHANGE_GROUP = _both(
     "change-group", "ModifyUserGroup", "database_mod_group", "groupName option otherUserName"
 )

@@ -1,6 +1,7 @@
 """The grid's tables. Times are in milliseconds; all ids come from one counter."""
 
 from pathlib import Path
+from typing import Any
 
 from sqlalchemy import (
     Boolean,
@@ -11,6 +12,7 @@ from sqlalchemy import (
     Table,
     Text,
     UniqueConstraint,
+    false,
     text,
 )
 
@@ -19,7 +21,19 @@ from gridstore.catalog.schema import Schema
 
 metadata = new_metadata()
 
-SCHEMA = Schema("gridstore", metadata, Path(__file__).with_name("migrations"), head="0003")
+SCHEMA = Schema("gridstore", metadata, Path(__file__).with_name("migrations"), head="0006")
+
+
+def _described() -> list[Column[Any]]:
+    """Notes of administrators, and times, which are 0 where they are unknown."""
+    return [
+        *(Column(name, Text, nullable=False, server_default="") for name in ("comment", "info")),
+        *(
+            Column(name, Long, nullable=False, server_default="0")
+            for name in ("created", "modified")
+        ),
+    ]
+
 
 counters = Table(
     "counters",
@@ -37,9 +51,20 @@ principals = Table(
     Column("is_group", Boolean, nullable=False),
     Column("is_admin", Boolean, nullable=False),
     Column("is_disabled", Boolean, nullable=False),
-    # A name that only the grid on another server has given.
+    # No account: a name that only the grid on another server has given, or one that was removed.
     Column("is_placeholder", Boolean, nullable=False),
     Column("password_hash", Text, info=SECRET),
+    Column("is_group_admin", Boolean, nullable=False, server_default=false()),
+    Column("maker_id", Long),
+    *_described(),
+)
+
+# What a user is called in certificates or by Kerberos. Nobody signs in by these.
+distinguished_names = Table(
+    "distinguished_names",
+    metadata,
+    Column("user_id", ForeignKey("principals.id"), primary_key=True),
+    Column("name", SortedText, primary_key=True),
 )
 
 memberships = Table(
@@ -161,6 +186,9 @@ resources = Table(
     Column("role", Text, nullable=False),
     Column("status", Text, nullable=False),
     Column("is_behind", Boolean, nullable=False),
+    # What its maker called this server.
+    Column("host", Text, nullable=False, server_default="localhost"),
+    *_described(),
     Column("turn", Long, nullable=False),
 )
 

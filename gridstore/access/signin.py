@@ -8,7 +8,14 @@ from dataclasses import dataclass, field
 from sqlalchemy import bindparam, or_, select
 
 from gridstore import audit, paths, timestamps
-from gridstore.access.model import ANONYMOUS_ID, SIGNED_IN_GROUP_ID, SYSTEM_ID, Identity, Token
+from gridstore.access.model import (
+    ANONYMOUS,
+    ANONYMOUS_ID,
+    SIGNED_IN_GROUP_ID,
+    SYSTEM_ID,
+    Identity,
+    Token,
+)
 from gridstore.access.passwords import PasswordChecker
 from gridstore.access.throttle import Throttle
 from gridstore.catalog.database import Catalog, reads, writes
@@ -38,6 +45,7 @@ _BY_TOKEN = Prepared(
         or_(tokens.c.expires.is_(None), tokens.c.expires > bindparam("now")),
     )
 )
+_IS_ANONYMOUS_BARRED = Prepared(select(principals.c.is_disabled).filter_by(id=ANONYMOUS_ID))
 _FIRST_ADMIN = Prepared(_USERS.where(principals.c.is_admin).order_by(principals.c.id))
 
 
@@ -86,6 +94,13 @@ class SignIn:
         if rows := db.rows(_BY_NAME, name=paths.printable(name)):
             return _identity(rows)
         raise PermissionDenied(f"the grid has no active user '{paths.printable(name)}'")
+
+    @reads
+    def anonymous(self, db: Reader) -> Identity:
+        """For a protocol in which one signs in under that name."""
+        if db.scalar(_IS_ANONYMOUS_BARRED):
+            raise SignInRequired("this site does not let anonymous sign in")
+        return ANONYMOUS
 
     @reads
     def operator(self, db: Reader) -> Identity:

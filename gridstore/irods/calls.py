@@ -1,12 +1,15 @@
 """Every call that is answered."""
 
 from gridstore.irods import about, signing_in
+from gridstore.irods.admin import administration, permissions
 from gridstore.irods.routing import Calls
 from gridstore.irods.services import Services
 
 _SUBJECTS = (
     signing_in,
     about,
+    administration,
+    permissions,
 )
 
 

@@ -1,17 +1,27 @@
 """Adding resources, arranging them in trees, and saying what each collection asks of them."""
 
 import json
+import os
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Literal
 
-from sqlalchemy import Update, select
+from sqlalchemy import Update, exists, select
 
-from gridstore import audit, points
+from gridstore import audit, paths, points
 from gridstore.access.model import Identity
-from gridstore.catalog.database import Catalog, writes
-from gridstore.catalog.transaction import Transaction
-from gridstore.errors import AlreadyExists, Conflict, FondsError, InvalidInput, PermissionDenied
+from gridstore.catalog.database import Catalog, reads, writes
+from gridstore.catalog.transaction import Reader, Transaction
+from gridstore.errors import (
+    AlreadyExists,
+    Conflict,
+    FondsError,
+    InvalidInput,
+    PermissionDenied,
+    StillHoldsFiles,
+)
 from gridstore.journal import guarding, writing
 from gridstore.points import Points
 from gridstore.replicas import caching, concealing, disposal, upkeep
@@ -30,7 +40,7 @@ from gridstore.resources.composition import (
 from gridstore.resources.storage import FIRST_RESOURCE, Storage, new_token, resource_row
 from gridstore.resources.stores import kinds
 from gridstore.resources.vault import JOURNAL, LOST_AND_FOUND, Vault
-from gridstore.tables import doomed_files, replicas, resources, storage_rules
+from gridstore.tables import doomed_files, replicas, resources, storage_rules, versions
 from gridstore.tree import permissions
 
 _DEEPEST = 16
@@ -43,6 +53,8 @@ class Definition:
     options: Mapping[str, str] | None = None
     # Whoever has the server's home in hand. Nobody else may name a program for it to run.
     is_operator: bool = False
+    # What the caller calls this server.
+    host: str = "localhost"
 
 
 @dataclass
@@ -66,7 +78,8 @@ class ResourceAdministration:
         def insert(tx: Transaction) -> None:
             self._require_free(name)
             stored = json.dumps(new.options)
-            tx.insert(resources, [resource_row(new.id, name, kind, new.location, token, stored)])
+            row = resource_row(new.id, name, kind, new.location, token, stored)
+            tx.insert(resources, [{**row, "host": given.host, "created": tx.now}])
             self.points.after(who, points.ADD_RESOURCE, [facts])
             self._note(tx, who, "add-resource", new, f"{kind} {new.location}")
 
@@ -124,6 +137,35 @@ class ResourceAdministration:
 
         self.catalog.write(update)
 
+    def replace_options(self, who: Identity, name: str, given: Mapping[str, str]) -> None:
+        """One that is given as it is shown, with its secret hidden, stays as it is."""
+        who.require_admin("change a resource")
+        old, given = self.storage.forest().named(name).options, options.spelled(given)
+        shown = concealing.options(old)
+        changed = {key: given.get(key, "") for key in {**old, **given}}
+        changed = {key: value for key, value in changed.items() if value != shown.get(key)}
+        self.change(who, name, None, Definition(options=changed))
+
+    @writes
+    def describe(
+        self,
+        tx: Transaction,
+        who: Identity,
+        name: str,
+        field: Literal["name", "host", "comment", "info"],
+        text: str,
+    ) -> None:
+        who.require_admin("change a resource")
+        found = self.storage.forest().named(name)
+        paths.check_text(text, f"the {field}")
+        if field == "name":
+            self._require_free(options.check_name(text))
+            if name == self.storage.default_name:
+                raise Conflict(f"{name} is the default, and the setting default_resource names it")
+        self.points.around(who, points.CHANGE_RESOURCE, {"rescName": name, "option": field})
+        tx.execute(_change(found).values({field: text, "modified": tx.now}))
+        audit.record(tx, who, "set-resource", [(found.id, name)], f"{field} {text}")
+
     @writes
     def link(self, tx: Transaction, who: Identity, parent: str, child: str, role: str = "") -> None:
         who.require_admin("link resources")
@@ -160,6 +202,11 @@ class ResourceAdministration:
             self.storage.forest().named(name)
         upkeep.rebalance(tx)
 
+    @reads
+    def require_removable(self, db: Reader, who: Identity, name: str) -> None:
+        who.require_admin("remove a resource")
+        self._require_unused(db, self.storage.forest().named(name))
+
     def remove(self, who: Identity, name: str) -> None:
         """Only one that holds no replica. Its journal and its mark go, and nothing else."""
         who.require_admin("remove a resource")
@@ -168,6 +215,10 @@ class ResourceAdministration:
             found = self.storage.forest().named(name)
             self._require_unused(tx, found)
             self.points.around(who, points.REMOVE_RESOURCE, {"rescName": name})
+            # Destroyed files, whose bytes the worker has not come to yet.
+            left = tx.rows(select(replicas.c.content_id).filter_by(resource_id=found.id))
+            reclaiming = disposal.Disposal(self.catalog, self.storage, self.journal)
+            reclaiming.reclaim([row.content_id for row in left])
             its_own = doomed_files.c.resource_id == found.id
             doomed = tx.rows(select(doomed_files.c.path).where(its_own, ~doomed_files.c.is_kept))
             tx.execute(doomed_files.delete().where(its_own))
@@ -185,6 +236,8 @@ class ResourceAdministration:
                 self.journal.catch_up()
                 vault.require_present(afresh=True)
                 vault.store.delete([*doomed, *vault.store.walk(JOURNAL), vault.mark])
+                if vault.directory:
+                    _remove_empty_folders(vault.directory)
 
     @writes
     def set_rule(
@@ -212,6 +265,7 @@ class ResourceAdministration:
 
     def _note(self, tx: Transaction, who: Identity, action: str, on: Resource, detail: str) -> None:
         """Any change of the resources may make something possible or necessary."""
+        tx.execute(_change(on), modified=tx.now)
         audit.record(tx, who, action, [(on.id, on.name)], concealing.text(detail.strip()))
         upkeep.rebalance(tx)
         disposal.queue_doomed(tx)
@@ -263,7 +317,7 @@ class ResourceAdministration:
             if db.row(select(resources.c.id).filter_by(name=name)):
                 raise AlreadyExists(f"there is a resource {name} already")
 
-    def _require_unused(self, tx: Transaction, resource: Resource) -> None:
+    def _require_unused(self, db: Reader, resource: Resource) -> None:
         name = resource.name
         if resource.children:
             raise Conflict(f"{name} has children: unlink them first")
@@ -271,11 +325,22 @@ class ResourceAdministration:
             raise Conflict(f"{name} is the only resource that can hold files")
         if name == self.storage.default_name != FIRST_RESOURCE:
             raise Conflict(f"{name} is the default: name another in the setting default_resource")
-        for rule in placement.rules(tx):
+        for rule in placement.rules(db):
             if rule.resource_id == resource.id and rule.path.startswith("/"):
                 raise Conflict(f"{name} is the resource of {rule.path}: give that another first")
-        if tx.row(select(replicas.c.path).filter_by(resource_id=resource.id).limit(1)):
-            raise Conflict(f"{name} still holds replicas: drain it first")
+        held = select(replicas.c.path).filter_by(resource_id=resource.id)
+        if db.row(
+            held.where(exists().where(versions.c.content_id == replicas.c.content_id)).limit(1)
+        ):
+            raise StillHoldsFiles(f"{name} still holds replicas: drain it first")
+
+
+def _remove_empty_folders(top: Path) -> None:
+    """The folder of marks above all, by which it would still pass for a vault."""
+    for folder, inner, _ in os.walk(top, topdown=False):
+        for name in set(inner) - {LOST_AND_FOUND}:
+            with suppress(OSError):
+                os.rmdir(os.path.join(folder, name))
 
 
 def _change(resource: Resource) -> Update:

@@ -9,7 +9,7 @@ HIDDEN = "(hidden)"
 
 # Any other is a plugin's, and may be a password.
 _HARMLESS = {
-    *("high_water", "endpoint", "region", "profile", "script", "spool", "seconds"),
+    *("high_water", "keep_free", "endpoint", "region", "profile", "script", "spool", "seconds"),
     *OF_VAULTS,
     *(name for names in COORDINATING.values() for name in names),
 }

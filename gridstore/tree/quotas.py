@@ -83,6 +83,14 @@ class Quotas:
             )
         audit.record(tx, who, "set-quota", [(subject_id, name)], str(most_bytes))
 
+    @writes
+    def recount(self, tx: Transaction, who: Identity) -> None:
+        """Make each estimate exact."""
+        who.require_admin("count usage anew")
+        for quota in _load(tx):
+            used = _count(tx, quota.subject_id, quota.subject)[1]
+            tx.execute(quotas.update().filter_by(subject_id=quota.subject_id), estimate=used)
+
     @reads
     def usage(self, db: Reader, who: Identity, subject: str | None) -> list[Usage]:
         """Of one subject; or else of the caller, and of their groups that have a quota."""
@@ -114,6 +122,7 @@ class Quotas:
         return [
             Usage(row.name, counts[row.id], sizes[row.id], _most(limits.get(row.id)))
             for row in db.rows(everyone)
+            if counts[row.id] or not row.is_placeholder or row.id in limits
         ] + [
             Usage(each.subject, *_count(db, each.subject_id, each.subject), each.most_bytes)
             for each in sorted(limits.values(), key=lambda each: each.subject)

@@ -9,7 +9,7 @@ from sqlalchemy import func, select
 
 from gridstore import audit, points
 from gridstore.access import accounts, acls
-from gridstore.access.model import ANONYMOUS_ID, Audience, Grant, Identity, Level
+from gridstore.access.model import ANONYMOUS_ID, SYSTEM, Audience, Grade, Grant, Identity, Level
 from gridstore.catalog.database import Catalog, reads, writes
 from gridstore.catalog.transaction import KEYS, Reader, Transaction
 from gridstore.errors import InvalidInput
@@ -71,7 +71,7 @@ class Sharing:
         who: Identity,
         path: str,
         principal: str,
-        level: Level,
+        level: Level | Grade,
         *,
         recursive: bool = False,
         only_raises: bool = False,
@@ -92,6 +92,22 @@ class Sharing:
                 ]
             self._amend(tx, who, owned, principal_id, level, principal)
         return skipped
+
+    @writes
+    def grant_all(
+        self, tx: Transaction, who: Identity, path: str, levels: Sequence[tuple[str, Level | Grade]]
+    ) -> None:
+        """All or none. The caller may give up their own rights along the way."""
+        node = permissions.find(tx, who, path, Level.OWN)
+        for principal, level in levels:
+            principal_id = accounts.principal_id(tx, principal)
+            node = self._amend(tx, who, [node], principal_id, level, principal).get(node.id, node)
+
+    def strike_out(self, tx: Transaction, principal_id: int) -> None:
+        """Take a user or group out of the ACL of every node, in the trash too."""
+        named = lookup.NODES.where(acls.naming(principal_id, nodes.c.acl_id))
+        for page in tx.pages(named, nodes.c.id):
+            self._amend(tx, SYSTEM, [*map(lookup.to_node, page)], principal_id, Level.NONE, "")
 
     @writes
     def set_inheritance(
@@ -133,7 +149,7 @@ class Sharing:
         who: Identity,
         batch: Sequence[Node],
         principal_id: int,
-        level: Level,
+        level: Level | Grade,
         principal: str,
     ) -> dict[int, Node]:
         by_acl = defaultdict(list)

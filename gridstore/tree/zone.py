@@ -8,7 +8,7 @@ from gridstore import paths
 from gridstore.access import acls
 from gridstore.access.accounts import principal_row
 from gridstore.access.model import ANONYMOUS_ID, SIGNED_IN_GROUP_ID, SYSTEM_ID, Level
-from gridstore.catalog.transaction import Reader, Transaction
+from gridstore.catalog.transaction import Reader, Row, Transaction
 from gridstore.errors import AlreadyExists, InvalidInput
 from gridstore.tables import acls as acl_table
 from gridstore.tables import nodes, principals
@@ -58,9 +58,13 @@ class Zone:
         """A store that only the program writes in."""
         return _pin(tx, tx.new_id(), f"{self.path}/{name}", acls.SEALED_ACL_ID)
 
-    def add_home(self, tx: Transaction, user_id: int, name: str) -> None:
-        acl_id = acls.intern(tx, {user_id: Level.OWN})
-        _pin(tx, tx.new_id(), f"{self.path}/home/{name}", acl_id, user_id)
+    def home_of(self, name: str) -> str:
+        return f"{self.path}/home/{name}"
+
+    def add_home(self, tx: Transaction, account: Row) -> None:
+        acl_id = acls.intern(tx, {account.id: Level.OWN})
+        owner_id = SYSTEM_ID if account.is_group else account.id
+        _pin(tx, tx.new_id(), self.home_of(account.name), acl_id, owner_id)
 
 
 def node(db: Reader) -> Node:

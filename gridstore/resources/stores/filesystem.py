@@ -10,6 +10,7 @@ from typing import BinaryIO
 from gridstore.errors import InvalidInput
 from gridstore.resources import durability
 from gridstore.resources.stores.model import FileStatus
+from gridstore.sizes import parse_size
 
 _CREATE_NEW = os.O_WRONLY | os.O_CREAT | os.O_EXCL
 _READ_ONLY = 0o440
@@ -21,9 +22,9 @@ _HELD_BYTES = 2 << 20
 class FilesystemStore:
     is_offline = False
 
-    def __init__(self, location: str, *, high_water: str = "100%") -> None:
+    def __init__(self, location: str, *, high_water: str = "100%", keep_free: str = "0") -> None:
         """Past the high-water mark, a share of the whole disk, it is given no more files."""
-        self.root = location
+        self.root, self._kept_free = location, parse_size(keep_free)
         try:
             self._share = float(high_water.removesuffix("%")) / 100
         except ValueError:
@@ -94,7 +95,9 @@ class FilesystemStore:
 
     def room(self) -> int:
         disk = shutil.disk_usage(self.root)
-        return int((disk.used + disk.free) * self._share) - disk.used
+        return min(
+            int((disk.used + disk.free) * self._share) - disk.used, disk.free - self._kept_free
+        )
 
     def locate(self, path: str) -> str:
         return f"{self.root}/{path}"

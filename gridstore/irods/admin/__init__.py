@@ -1,0 +1,1 @@
+"""Calls that change users, groups, resources, quotas and permissions."""
