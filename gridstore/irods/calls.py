@@ -1,12 +1,14 @@
 """Every call that is answered."""
 
 from gridstore.irods import about, signing_in
+from gridstore.irods.catalog import genquery
 from gridstore.irods.routing import Calls
 from gridstore.irods.services import Services
 
 _SUBJECTS = (
     signing_in,
     about,
+    genquery,
 )
 
 

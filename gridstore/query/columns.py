@@ -217,6 +217,27 @@ def _of_avus() -> Iterator[Column]:
             yield _text(each.prefix + suffix, source, each.shown.c[part], meaning)
 
 
+def _sha2(scope: Scope) -> Any:
+    if scope.is_sqlite:
+        return func.sha2_of(contents.c.sha256, type_=Text)
+    return "sha2:" + func.encode(func.decode(contents.c.sha256, "hex"), "base64", type_=Text)
+
+
+def _for_clients() -> Iterator[Column]:
+    yield _text("DATA_SHA2", Source.CONTENT, _sha2, "Its SHA-256, as sha2: and base64")
+    for source, names in {
+        Source.ZONE: "ZONE_ID ZONE_TYPE ZONE_CONNECTION ZONE_COMMENT ZONE_CREATE_TIME"
+        " ZONE_MODIFY_TIME",
+        Source.USER: "USER_INFO USER_COMMENT USER_CREATE_TIME USER_MODIFY_TIME",
+        Source.RESOURCE: "RESC_CLASS_NAME RESC_FREE_SPACE RESC_INFO RESC_COMMENT RESC_CREATE_TIME"
+        " RESC_MODIFY_TIME RESC_FREE_SPACE_TIME RESC_CHILDREN RESC_CONTEXT",
+        Source.FILE: "DATA_STATUS DATA_MAP_ID DATA_MODE",
+        Source.FOLDER: "COLL_MAP_ID COLL_COMMENTS COLL_TYPE COLL_INFO1 COLL_INFO2",
+    }.items():
+        for name in names.split():
+            yield _text(name, source, cast(null(), Text), "Empty")
+
+
 COLUMNS = {
     column.name: column
     for column in (
@@ -226,5 +247,6 @@ COLUMNS = {
         *_of_grants("COLL", Source.FOLDER_GRANT, s.folder_grant, s.folder_grantee, s.folder),
         *_of_the_site(),
         *_of_avus(),
+        *_for_clients(),
     )
 }

@@ -43,9 +43,7 @@ def joined(query: Select[Any], who: Identity, used: Set[Source], start: Source |
             query = query.where(s.folder.c.path_key.is_not(None))
     if used & _OF_USERS:
         query = _users(query, who, used)
-    if not who.is_admin and (
-        Source.RESOURCE_AVU in used or (used & _OF_RESOURCES and not has_tree)
-    ):
+    if not who.is_admin and Source.RESOURCE_AVU in used:
         query = query.where(false())
     return query
 

@@ -1,7 +1,9 @@
 """Answering a query."""
 
+import base64
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from gridstore.access.model import Identity
 from gridstore.batching import BATCH_SIZE
@@ -28,6 +30,10 @@ class Running:
     ) -> Answer:
         """`seconds` can shorten the site's limit."""
         scope = Scope(who, self.zone, self.storage, db.connection.dialect.name == "sqlite")
+        if scope.is_sqlite and not db.connection.info.get("has_sha2"):
+            driver: Any = db.connection.connection.driver_connection
+            driver.create_function("sha2_of", 1, _sha2, deterministic=True)
+            db.connection.info["has_sha2"] = True
         deadline = Deadline(db, self.seconds if seconds is None else min(seconds, self.seconds))
         with deadline.watching():
             statement = compiling.statement(db, scope, query)
@@ -42,3 +48,7 @@ class Running:
 
                 kinds = [*map(compiling.kind_of, query.selections)]
                 return Answer(query.labels, kinds, pages(), self.storage.home)
+
+
+def _sha2(digest: str) -> str:
+    return "sha2:" + base64.b64encode(bytes.fromhex(digest)).decode()

@@ -1,0 +1,1 @@
+"""Calls that ask the catalog, and calls that change AVUs."""
