@@ -2,6 +2,7 @@
 
 from gridstore.irods import about, signing_in
 from gridstore.irods.admin import administration, permissions
+from gridstore.irods.catalog import genquery
 from gridstore.irods.routing import Calls
 from gridstore.irods.services import Services
 
@@ -10,6 +11,7 @@ _SUBJECTS = (
     about,
     administration,
     permissions,
+    genquery,
 )
 
 
