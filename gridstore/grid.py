@@ -31,6 +31,7 @@ from gridstore.tree.browsing import Browsing
 from gridstore.tree.events import Events
 from gridstore.tree.history import History
 from gridstore.tree.moves import Moves
+from gridstore.tree.open_files import OpenFiles
 from gridstore.tree.quotas import Quotas
 from gridstore.tree.sharing import Sharing
 from gridstore.tree.trash import Trash
@@ -93,6 +94,7 @@ class Grid:
             options.limits,
             self.replicas.copying.enter,
         )
+        self.open_files = OpenFiles(catalog, self.storage, self.browsing, self.quotas, self.uploads)
         self.moves = Moves(catalog, self.events, self.avus, options.limits, self.browsing)
         self.trash = Trash(catalog, self.events, self.moves)
         self.history = History(catalog, self.events, self.trash)

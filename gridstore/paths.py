@@ -95,5 +95,9 @@ def is_within(path: str, ancestor: str) -> bool:
     return path == ancestor or path.startswith(join(ancestor, ""))
 
 
+def is_parent(collection: str, path: str) -> bool:
+    return key(collection) == key(split(path)[0])
+
+
 def dav_url(base_url: str, path: str) -> str:
     return f"{base_url}/dav{quote(path)}"

@@ -19,12 +19,11 @@ from gridstore.errors import (
     Unavailable,
 )
 from gridstore.grid import Grid
-from gridstore.resources.composition import ARCHIVE
+from gridstore.resources import draft
 from gridstore.resources.model import CHUNK_SIZE, HEAD_SIZE, StagedContent
 from gridstore.resources.part_file import PartFile, count_parts
 from gridstore.resources.stores.kinds import FILESYSTEM
 from gridstore.resources.vault import NO_ROOM, PARTS
-from gridstore.resources.voting import Ballot
 from gridstore.tree import media_types
 from gridstore.tree.model import Stored
 from gridstore.tree.uploads import Arrival
@@ -88,11 +87,14 @@ class PartialUploads:
         return result
 
     def expire(self) -> None:
-        """Delete the uploads to which nothing has been added for too long."""
+        """Delete the uploads to which nothing has been added for too long, and orphaned drafts."""
         storage = self.grid.storage
         on_disk = [leaf.location for leaf in storage.forest().leaves if leaf.kind == FILESYSTEM]
         folders = [storage.home / each / PARTS for each in (*on_disk, "")]
         for place in (each for folder in folders for each in folder.glob("*")):
+            if place.name.startswith(draft.PREFIX):
+                draft.delete_if_orphaned(place)
+                continue
             with suppress(FileNotFoundError, IncompleteUpload):
                 if self._is_expired(place):
                     with PartFile(place, 0) as file, file.alone():
@@ -106,7 +108,8 @@ class PartialUploads:
     def _place(self, who: Identity, path: str, size: int) -> Iterator[Path]:
         path = rights.require_place(self.grid, who, path, is_collection=False)
         name = hashlib.sha256(f"{who.id} {size} {paths.key(path)}".encode()).hexdigest()
-        place = self._folder_for(path) / PARTS / name
+        storage = self.grid.storage
+        place = draft.folder_for(storage.placement(), path, storage.home) / PARTS / name
         try:
             yield place
         except OSError as error:
@@ -114,15 +117,6 @@ class PartialUploads:
                 place.unlink(missing_ok=True)  # or the parts would keep it full for days
                 raise StorageFull(f"the vault is full: {error.strerror}") from error
             raise Unavailable(f"the parts cannot be written: {error.strerror}") from error
-
-    def _folder_for(self, path: str) -> Path:
-        """A vault that may get the file, so that the whole need not be copied; else the home."""
-        placement = self.grid.storage.placement()
-        root, ballot = placement.root_for(path), Ballot(placement.turns)
-        if not ballot.vote(root):
-            raise ballot.refusal(root)
-        able = (leaf for leaf in root.leaves if leaf.role != ARCHIVE and ballot.vote(leaf))
-        return next(filter(None, (leaf.vault.directory for leaf in able)), self.grid.storage.home)
 
     def _require_room(self, who: Identity, path: str, place: Path, size: int) -> None:
         # Only at the start: some filesystems are late to count the blocks that a file holds.

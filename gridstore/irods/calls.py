@@ -1,12 +1,14 @@
 """Every call that is answered."""
 
 from gridstore.irods import about, signing_in
+from gridstore.irods.data import calls as data
 from gridstore.irods.routing import Calls
 from gridstore.irods.services import Services
 
 _SUBJECTS = (
     signing_in,
     about,
+    data,
 )
 
 

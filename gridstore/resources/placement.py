@@ -39,11 +39,15 @@ class Placement:
     rules: Sequence[Rule]
     turns: Mapping[int, int]
     choose: Chooser | None = None
+    # The writer's own choice, which gives way to storage rules and to a policy that is forced.
+    wish: Resource | None = None
 
     def root_for(self, path: str) -> Resource:
         """A resource that has a parent takes its files through the root of its tree."""
         name, is_forced = self.choose(path) if self.choose else ("", False)
         chosen = self.forest.named(name) if name else self.default
+        if self.wish and not is_forced:
+            chosen = self.wish
         for rule in () if is_forced else self.rules:
             if rule.resource_id and paths.is_within(path, rule.path):
                 chosen = self.forest.by_id[rule.resource_id]

@@ -101,11 +101,15 @@ class Storage:
         turns = {row.id: row.turn for row in rows}
         return Placement(forest, self._default(forest), placement.rules(db), turns)
 
+    def placement_for(self, who: Identity, wish: str = "") -> Placement:
+        placed = self.placement()
+        wished = placed.forest.named(wish) if wish else None
+        return replace(placed, choose=self.chooser_for(who), wish=wished)
+
     @reads
-    def staging(self, db: Reader, who: Identity = SYSTEM) -> Staging:
+    def staging(self, db: Reader, who: Identity = SYSTEM, wish: str = "") -> Staging:
         """What is staged counts against the quotas of `who`."""
-        placed = replace(self.placement(), choose=self.chooser_for(who))
-        return Staging(self.catalog, placed, self.meter_for(db, who))
+        return Staging(self.catalog, self.placement_for(who, wish), self.meter_for(db, who))
 
     @reads
     def contents(

@@ -6,12 +6,16 @@ from gridstore import paths
 from gridstore.access import acls
 from gridstore.access.model import Identity, Level
 from gridstore.catalog.transaction import Reader
-from gridstore.errors import InvalidInput, NotFound, PermissionDenied, StaleRevision
+from gridstore.errors import AlreadyExists, InvalidInput, NotFound, PermissionDenied, StaleRevision
 from gridstore.tables import nodes
 from gridstore.tree import lookup
 from gridstore.tree.model import Node
 
 _DOING = {Level.WRITE: "change", Level.OWN: "change who has access to"}
+
+
+class IsCollection(AlreadyExists):
+    """A file cannot take a collection's place."""
 
 
 def find(db: Reader, who: Identity, path: str, level: Level = Level.READ) -> Node:
@@ -31,6 +35,19 @@ def require_file(node: Node) -> Node:
     if node.is_collection:
         raise InvalidInput(f"{node.path} is a collection, not a file")
     return node
+
+
+def find_place(db: Reader, who: Identity, path: str, *, is_collection: bool) -> Node:
+    """What is at a parsed path, or else nearest above it, if such a thing may be written there."""
+    nearest = next(filter(None, (lookup.by_path(db, each) for each in paths.lineage(path))))
+    if not allows(db, who, nearest, Level.WRITE):
+        raise who.refusal(f"write to {path}")
+    needs_collection = is_collection or paths.key(nearest.path) != paths.key(path)
+    if needs_collection and not nearest.is_collection:
+        raise AlreadyExists(f"{nearest.path} is a file, not a collection")
+    if nearest.is_collection and not needs_collection:
+        raise IsCollection(f"{nearest.path} is a collection, not a file")
+    return nearest
 
 
 def find_movable(db: Reader, who: Identity, path: str, revision: int | None) -> Node:

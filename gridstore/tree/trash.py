@@ -35,6 +35,10 @@ _SUPERSEDED = and_(
 )
 
 
+class NotEmpty(Conflict):
+    """Remove it recursively."""
+
+
 @dataclass
 class Trash:
     catalog: Catalog
@@ -55,7 +59,7 @@ class Trash:
         if not recursive and tx.row(
             select(nodes.c.id).where(nodes.c.parent_id == node.id).limit(1)
         ):
-            raise Conflict(f"{node.path} is not empty; remove it recursively")
+            raise NotEmpty(f"{node.path} is not empty; remove it recursively")
         holder = self.open_entry(tx, who, node.path)
         self.moves.reparent(tx, who, node, holder, node.name)
         audit.record(tx, who, "remove", [(node.id, node.path)], f"trash entry {holder.id}")

@@ -1,0 +1,1 @@
+"""The calls on collections, files and replicas."""
