@@ -2,6 +2,7 @@
 
 from gridstore.irods import about, signing_in
 from gridstore.irods.catalog import genquery
+from gridstore.irods.data import calls as data
 from gridstore.irods.routing import Calls
 from gridstore.irods.services import Services
 
@@ -9,6 +10,7 @@ _SUBJECTS = (
     signing_in,
     about,
     genquery,
+    data,
 )
 
 
