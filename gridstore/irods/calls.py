@@ -3,6 +3,7 @@
 from gridstore.irods import about, signing_in
 from gridstore.irods.admin import administration, permissions
 from gridstore.irods.catalog import genquery
+from gridstore.irods.data import calls as data
 from gridstore.irods.routing import Calls
 from gridstore.irods.services import Services
 
@@ -12,6 +13,7 @@ _SUBJECTS = (
     administration,
     permissions,
     genquery,
+    data,
 )
 
 
