@@ -6,11 +6,7 @@ from fonds.messages import LargeNumber, Page
 from fonds.site import Site
 from fonds.values.rules import DelayedRule, Rule, RuleResult, RulesInForce
 from gridstore.access.model import Identity
-from gridstore.errors import TooLarge
 from gridstore.timestamps import to_datetime
-
-# Parsing has no limit on its time.
-LONGEST_TEXT = 200_000
 
 
 def add_routes(api: Api, site: Site) -> None:
@@ -33,14 +29,14 @@ def add_routes(api: Api, site: Site) -> None:
         A fault in its text is an error. A failure while it runs is in the answer, with its output.
         """
         stdout, stderr, outputs, failure = engine.run_script(
-            who, _text(body), body.source, body.inputs
+            who, body.text, body.source, body.inputs
         )
         return RuleResult(stdout, stderr, dict(outputs), str(failure) if failure else None)
 
     @api.route("POST", "/rule-checks")
     def check_rule(who: Identity, body: messages.RuleText) -> list[str]:
         """Check a script or a rule base without running it. The answer lists warnings"""
-        return engine.check_file(who, _text(body), body.source)
+        return engine.check_file(who, body.text, body.source)
 
     @api.route("GET", "/delayed-rules")
     def list_delayed_rules(who: Identity, after: LargeNumber = 0) -> Page[DelayedRule]:
@@ -58,9 +54,3 @@ def add_routes(api: Api, site: Site) -> None:
             for e in found
         ]
         return Page(items, str(found[-1].id) if len(found) == limit else None)
-
-
-def _text(body: messages.RuleText) -> str:
-    if len(body.text) > LONGEST_TEXT:
-        raise TooLarge(f"{body.source} is longer than {LONGEST_TEXT:,} characters")
-    return body.text

@@ -1,10 +1,11 @@
 """Every call that is answered."""
 
-from gridstore.irods import about, signing_in
+from gridstore.irods import about, rules, signing_in
 from gridstore.irods.routing import Calls
 from gridstore.irods.services import Services
 
 _SUBJECTS = (
+    rules,
     signing_in,
     about,
 )

@@ -12,7 +12,7 @@ from gridstore import paths, points
 from gridstore.access import signin
 from gridstore.access.model import ANONYMOUS, ANONYMOUS_ID, SYSTEM_ID, Identity
 from gridstore.catalog.transaction import Row
-from gridstore.errors import FondsError, RuleFailed
+from gridstore.errors import FondsError, RuleFailed, TooLarge
 from gridstore.findings import Finding, Observation
 from gridstore.grid import Grid
 from gridstore.jobs.worker import DELAY_LANE, RULES_LANE, Chore, Handler
@@ -21,6 +21,7 @@ from gridstore.resources.placement import Chooser
 from gridstore.rules import queues
 from gridstore.rules.folder import Folder
 from gridstore.rules.language import program
+from gridstore.rules.language.sent import Sent, completed
 from gridstore.rules.queues import Delays, Occasions
 from gridstore.rules.rulebase import MakeRegistry, RuleBase
 from gridstore.rules.run import LimitReached, Limits, Run
@@ -31,6 +32,8 @@ from gridstore.tree import lookup
 log = logging.getLogger(__name__)
 
 # Of rules, each set off by what the one before has done.
+# Parsing has no limit on its time.
+LONGEST_SCRIPT = 200_000
 LONGEST_CHAIN = 8
 
 
@@ -102,10 +105,17 @@ class Engine:
             raise LimitReached(f"{LONGEST_CHAIN} rules have each set off the next, so it ends here")
         self.occasions.add(who, operation.name, some)
 
-    def run_script(self, who: Identity, script: str, source: str, given: Mapping[str, str]) -> Ran:
+    def run_script(
+        self, who: Identity, script: str, source: str, given: Mapping[str, str] | Sent
+    ) -> Ran:
         """A fault in its text is raised. What it has written comes back even if it fails."""
         who.require_signed_in("run rules")
-        rules, parsed = self.folder.in_force().program, program.parse_script(script, source)
+        rules, parsed = (
+            self.folder.in_force().program,
+            program.parse_script(_short(script, source), source),
+        )
+        if isinstance(given, Sent):
+            parsed, given = completed(parsed, given), {}
         rules.check(parsed)
         run = self._runner.new(who, {"ruleName": source}, is_installed=False)
         outputs, failure = dict[str, Value](), None
@@ -120,7 +130,7 @@ class Engine:
     def check_file(self, who: Identity, content: str, source: str) -> list[str]:
         """A script, or a rule base as if it were in the folder. Return warnings, or raise."""
         who.require_signed_in("check rules")
-        base = self.folder.in_force()
+        base, content = self.folder.in_force(), _short(content, source)
         if not source.endswith((".re", ".irb")):
             base.program.check(program.parse_script(content, source))
             return []
@@ -219,6 +229,12 @@ class Engine:
         with self._grid.catalog.read() as db:
             who = ANONYMOUS if row.user_id == ANONYMOUS_ID else signin.identity_of(db, row.user_id)
         return deeper(who, row.depth)
+
+
+def _short(script: str, source: str) -> str:
+    if len(script) > LONGEST_SCRIPT:
+        raise TooLarge(f"{source} is longer than {LONGEST_SCRIPT:,} characters")
+    return script
 
 
 def _arguments(operation: Operation, point: str, session: Mapping[str, Value]) -> list[Value]:

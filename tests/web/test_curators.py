@@ -4,6 +4,7 @@ import pytest
 from lxml import etree
 
 from fonds import Avu
+from tests.support.grid import listening
 from tests.support.sites import ADMIN, PASSWORD, credentials, names, read
 from tests.support.web import Visitor
 
@@ -235,6 +236,17 @@ def test_a_reader_is_offered_no_form_and_refused_one(box, ada):
     folder = ben.open(f"/browse{BOX}")
     assert "Delete" not in folder.text
     folder.submit("selected", 403, name=["a.txt"])
+
+
+def test_the_grid_password(box, ada):
+    page = ada.open("/account").submit("make-grid-password")
+    [password] = page.all("//*[@id='grid-password']")
+    page = ada.open("/account")
+    assert password not in page.text
+    with listening(box) as port:
+        assert port.bare("ada", signs_in=False).sign_in(password).number == 0
+        assert "You have none" in page.submit("revoke-grid-password").text
+        assert port.bare("ada", signs_in=False).sign_in(password).number < 0
 
 
 def test_tokens_and_the_password(box, ada):

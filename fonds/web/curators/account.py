@@ -17,7 +17,7 @@ def add_pages(console: Console) -> None:
     site, grid = console.site, console.site.grid
 
     @console.page("/account")
-    def account(who: Identity, new_token: str | None = None) -> Response:
+    def account(who: Identity, new_token: str = "", grid_password: str = "") -> Response:
         now = timestamps.now()
         tokens = [e for e in grid.sign_in.tokens(who) if e.expires is None or e.expires > now]
         return console.render(
@@ -27,6 +27,8 @@ def add_pages(console: Console) -> None:
             usage=grid.quotas.usage(who, None),
             lifetimes=_LIFETIMES,
             new_token=new_token,
+            grid_password=grid_password,
+            grid_password_made=grid.grid_passwords.issued(who),
         )
 
     @account.action("make-token")
@@ -43,6 +45,15 @@ def add_pages(console: Console) -> None:
         grid.sign_in.revoke_token(who, forms.whole_number(forms.field("token"), "the token"))
         return Done("Revoked.")
 
+    @account.action("make-grid-password")
+    def make_grid_password(who: Identity) -> AnyResponse:
+        return account.show(who, "", grid.grid_passwords.issue(who, who.name).password)
+
+    @account.action("revoke-grid-password")
+    def revoke_grid_password(who: Identity) -> Done:
+        grid.grid_passwords.revoke(who, who.name)
+        return Done("Revoked.")
+
     @account.action("password")
     def change_password(who: Identity) -> AnyResponse:
         old, new, again = (request.form.get(f"{e}_password", "") for e in ("old", "new", "same"))
@@ -50,5 +61,7 @@ def add_pages(console: Console) -> None:
             raise InvalidInput("the new password and its repetition differ")
         grid.sign_in.with_password(who.name, old, client_address())
         grid.accounts.set_password(who, who.name, new)
-        notice = "Your password is changed. Your tokens and your other sessions have ended."
+        notice = (
+            "Your password is changed. Your tokens, grid password and other sessions have ended."
+        )
         return sessions.begin(site, who, Done(notice))

@@ -1,5 +1,7 @@
 """Text, paths, and conversion between types."""
 
+from datetime import datetime
+
 from gridstore.rules.language import operators
 from gridstore.rules.language.failures import failed
 from gridstore.rules.registry import microservice
@@ -7,6 +9,17 @@ from gridstore.rules.run import Run
 from gridstore.rules.values import Out, text
 
 FAMILY = "Strings"
+
+_TYPE_NAMES: dict[type, str] = {
+    str: "STRING",
+    int: "INTEGER",
+    float: "DOUBLE",
+    bool: "BOOLEAN",
+    datetime: "DATETIME",
+    list: "LIST",
+    tuple: "TUPLE",
+    dict: "KeyValPair_PI",
+}
 
 
 @microservice(FAMILY, name="str")
@@ -31,6 +44,12 @@ def to_double(run: Run, value: object) -> object:
 def to_boolean(run: Run, value: object) -> bool:
     """`true`, `false` or a number as a boolean."""
     return operators.truth(value)
+
+
+@microservice(FAMILY, name="type")
+def type_of(run: Run, value: object) -> str:
+    """The name of a value's type, such as `STRING` or `INTEGER`."""
+    return _TYPE_NAMES.get(type(value), "OTHER")
 
 
 @microservice(FAMILY)
