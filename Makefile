@@ -46,6 +46,8 @@ solr: .solr/classpath
 	@exec java -Xmx1g -cp "$$(cat $<)" deploy/solr/LocalSolr.java "$(SOLR_HOME)" $(SOLR_PORT)
 
 .solr/classpath: deploy/solr/pom.xml
+.irods4j/classpath: tests/gridstore/irods/pom.xml
+.solr/classpath .irods4j/classpath:
 	mvn --batch-mode --quiet --file $< -Dmdep.outputFile="$(CURDIR)/$@" -Dmdep.regenerateFile \
 		org.apache.maven.plugins:maven-dependency-plugin:3.6.1:build-classpath
 

@@ -1,9 +1,11 @@
 """Making, listing and revoking tickets."""
 
 import json
+import re
 import secrets
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from ipaddress import ip_network
 from itertools import islice
 
 from sqlalchemy import ColumnElement, exists, or_, select
@@ -11,9 +13,10 @@ from sqlalchemy import ColumnElement, exists, or_, select
 from gridstore import audit, paths, timestamps
 from gridstore.access import accounts
 from gridstore.access.model import ANONYMOUS_ID, Identity, Level
+from gridstore.access.sealing import Seal
 from gridstore.catalog.database import Catalog, reads, writes
 from gridstore.catalog.transaction import Reader, Transaction
-from gridstore.errors import InvalidInput, NotFound
+from gridstore.errors import AlreadyExists, InvalidInput, NotFound
 from gridstore.tables import nodes
 from gridstore.tickets import standing
 from gridstore.tickets.model import Terms, Ticket
@@ -22,6 +25,9 @@ from gridstore.tickets.tables import tickets
 from gridstore.tree import lookup, permissions
 from gridstore.tree.model import Node
 
+_ID = re.compile(r"[0-9]{1,18}")
+_SEALED_AS = "ticket"
+_EXPIRY_RULE = "the expiry must lie in the future, and before the year 9999"
 _LONGEST_LABEL = 200
 _LATEST = 253_370_764_800_000  # the year 9999
 # So that a late visitor is told that it has expired.
@@ -31,25 +37,49 @@ _KEPT_AFTER_EXPIRY_MS = 30 * timestamps.DAY_MS
 @dataclass
 class Issuing:
     catalog: Catalog
+    seal: Seal
 
     @writes
-    def create(self, tx: Transaction, who: Identity, path: str, terms: Terms) -> tuple[Ticket, str]:
-        """Return the ticket and its secret, of which only a digest is kept."""
+    def create(
+        self, tx: Transaction, who: Identity, path: str, terms: Terms, chosen: str | None = None
+    ) -> tuple[Ticket, str]:
+        """Return the ticket and its secret, of which only a digest is kept unless it is chosen."""
         who.require_signed_in("make tickets")
         node = permissions.find(tx, who, path, Level.OWN)
-        _check(terms, node)
-        allowed_ids = sorted({accounts.principal_id(tx, name) for name in terms.allowed})
-        if ANONYMOUS_ID in allowed_ids:
-            raise InvalidInput("anonymous is everyone: name nobody, and the link alone is enough")
+        if terms.expires is not None and terms.expires <= timestamps.now():
+            raise InvalidInput(_EXPIRY_RULE)
         # Letters and digits only, so that no mail program takes its end for punctuation.
-        ticket_id, secret = tx.new_id(), secrets.token_hex(20)
-        row = {name: getattr(terms, name) for name in standing.STORED_TERMS}
-        row |= {"id": ticket_id, "digest": standing.digest(secret), "created": tx.now}
-        row |= {"maker_id": who.id, "node_id": node.id, "allowed_ids": json.dumps(allowed_ids)}
+        secret = secrets.token_hex(20) if chosen is None else _free(tx, chosen)
+        row = _columns(tx, terms, node) | {"id": (ticket_id := tx.new_id()), "created": tx.now}
+        row["sealed"] = chosen and self.seal.close(chosen, _SEALED_AS)
+        row |= {"digest": standing.digest(secret), "maker_id": who.id, "node_id": node.id}
         tx.insert(tickets, [row | {"uses": 0, "files_written": 0, "bytes_written": 0}])
         [made] = _where(tx, tickets.c.id == ticket_id)
         audit.record(tx, who, "issue-ticket", [(node.id, node.path)], made.ticket.actor)
         return made.ticket, secret
+
+    @reads
+    def id_of(self, db: Reader, who: Identity, name: str) -> int:
+        """By its secret or its id. Only its maker's or an administrator's guess can be right."""
+        is_named = tickets.c.digest == standing.digest(name)
+        if _ID.fullmatch(name):
+            is_named = tickets.c.id == int(name)
+        for ticket, maker, _ in _where(db, is_named):
+            if who.is_admin or maker.id == who.id:
+                return ticket.id
+        raise NotFound(f"{who.name} has no such ticket")
+
+    def secret_of(self, sealed: str) -> str | None:
+        return self.seal.open(sealed, _SEALED_AS)
+
+    @writes
+    def amend(
+        self, tx: Transaction, who: Identity, name: str, change: Callable[[Terms], Terms]
+    ) -> None:
+        [(ticket, _, _)] = _where(tx, tickets.c.id == self.id_of(who, name))
+        columns = _columns(tx, change(ticket.terms), ticket.node)
+        tx.execute(tickets.update().filter_by(id=ticket.id).values(columns))
+        audit.record(tx, who, "change-ticket", [(ticket.node.id, ticket.node.path)], ticket.actor)
 
     @reads
     def listing(
@@ -112,6 +142,28 @@ def _concerns(db: Reader, who: Identity, found: Standing, node: Node) -> bool:
     return standing.owns_the_way(db, found.maker, top, node.path)
 
 
+def _free(db: Reader, chosen: str) -> str:
+    paths.check_text(chosen, "the ticket")
+    if not 0 < len(chosen) <= _LONGEST_LABEL or chosen.isdecimal():
+        raise InvalidInput(f"a ticket has 1 to {_LONGEST_LABEL} characters, and not only digits")
+    if db.rows(select(tickets.c.id).filter_by(digest=standing.digest(chosen))):
+        raise AlreadyExists("there is such a ticket already")
+    return chosen
+
+
+def _columns(tx: Transaction, terms: Terms, node: Node) -> dict[str, object]:
+    _check(terms, node)
+    allowed_ids = sorted({accounts.principal_id(tx, name) for name in terms.allowed})
+    if ANONYMOUS_ID in allowed_ids:
+        raise InvalidInput("anonymous is everyone: name nobody, and the link alone is enough")
+    lists = {"allowed_ids": json.dumps(allowed_ids), "networks": json.dumps(terms.networks)}
+    return (
+        {name: getattr(terms, name) for name in standing.STORED_TERMS}
+        | lists
+        | {"modified": tx.now}
+    )
+
+
 def _check(terms: Terms, node: Node) -> None:
     paths.check_text(terms.label, "the label")
     if len(terms.label) > _LONGEST_LABEL:
@@ -126,5 +178,10 @@ def _check(terms: Terms, node: Node) -> None:
     for what, most in limits.items():
         if most is not None and not 0 < most <= 1 << 62:
             raise InvalidInput(f"the number of {what} must be from 1 to 2^62, or left out")
-    if terms.expires is not None and not timestamps.now() < terms.expires < _LATEST:
-        raise InvalidInput("the expiry must lie in the future, and before the year 9999")
+    if terms.expires is not None and not 0 < terms.expires < _LATEST:
+        raise InvalidInput(_EXPIRY_RULE)
+    for each in terms.networks:
+        try:
+            ip_network(each)
+        except ValueError:
+            raise InvalidInput(f"{each[:60]!r} is no IP address or network") from None

@@ -40,6 +40,8 @@ class Terms:
     most_bytes: int | None = None
     # Users and groups. With none, the secret is enough.
     allowed: tuple[str, ...] = ()
+    # Where a bearer must be. With none, anywhere.
+    networks: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -73,4 +75,4 @@ class Ticket:
 
 
 def _left(most: int | None, spent: int) -> int | None:
-    return None if most is None else most - spent
+    return None if most is None else max(most - spent, 0)

@@ -9,7 +9,7 @@ from gridstore.tickets.writing import Writing
 
 class Tickets:
     def __init__(self, grid: Grid) -> None:
-        self.issuing = Issuing(grid.catalog)
+        self.issuing = Issuing(grid.catalog, grid.seal)
         self.reading = Reading(grid.catalog, grid.browsing)
         self.writing = Writing(grid.catalog, grid.uploads)
         self.chores = [Chore("forget old tickets", self.issuing.forget_old)]

@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Sequence
 from dataclasses import fields, replace
+from ipaddress import ip_address, ip_network
 from itertools import takewhile
 from typing import NamedTuple
 
@@ -21,7 +22,7 @@ from gridstore.tree import lookup, permissions
 from gridstore.tree.model import Node
 
 TICKETS = select(tickets, principals.c.is_disabled).join_from(tickets, principals)
-STORED_TERMS = [each.name for each in fields(Terms) if each.name != "allowed"]
+STORED_TERMS = [each.name for each in fields(Terms) if each.name not in ("allowed", "networks")]
 
 _LAPSES = {
     State.EXPIRED: "this link has expired",
@@ -52,6 +53,7 @@ def of_rows(db: Reader, rows: Sequence[Row]) -> list[Standing]:
         terms = Terms(
             **{name: getattr(row, name) for name in STORED_TERMS},
             allowed=tuple(sorted(names[each] for each in allowed[row.id])),
+            networks=tuple(json.loads(row.networks)),
         )
         spent = row.uses, row.files_written, row.bytes_written
         state = _state(db, row, node, maker)
@@ -63,16 +65,29 @@ def of_rows(db: Reader, rows: Sequence[Row]) -> list[Standing]:
 
 def admit(db: Reader, bearer: Identity, secret: str) -> Standing:
     """Raise unless the ticket is good, and good for this bearer."""
-    found = of_rows(db, db.rows(TICKETS.where(tickets.c.digest == digest(secret))))
+    found = recognise(db, bearer, secret)
+    require_active(found.ticket)
+    return found
+
+
+def require_active(ticket: Ticket) -> None:
+    if ticket.state != State.ACTIVE:
+        raise TicketLapsed(_LAPSES[ticket.state])
+
+
+def recognise(db: Reader, bearer: Identity, secret: str) -> Standing:
+    """In whatever state. A chosen secret may be weak, so it serves only where guesses count."""
+    rows = db.rows(TICKETS.where(tickets.c.digest == digest(secret)))
+    found = of_rows(db, [e for e in rows if not e.sealed or bearer.origin.scheme == "irods"])
     if not found:
         raise NotFound("this link is incomplete or has been revoked")
     [(ticket, maker, allowed_ids)] = found
+    if ticket.terms.networks and not _is_within(bearer.origin.address, ticket.terms.networks):
+        raise PermissionDenied(f"this link cannot be used from {bearer.origin.address}")
     if allowed_ids and not allowed_ids & bearer.principal_ids:
         if bearer.is_anonymous:
             raise SignInRequired("this link is for certain users only: sign in")
         raise PermissionDenied(f"this link is for certain users only, and not for {bearer.name}")
-    if ticket.state != State.ACTIVE:
-        raise TicketLapsed(_LAPSES[ticket.state])
     return Standing(ticket, replace(maker, origin=bearer.origin), allowed_ids)
 
 
@@ -81,6 +96,13 @@ def owns_the_way(db: Reader, maker: Identity, top: Node, path: str) -> bool:
     way = takewhile(lambda each: each != paths.key(top.path), paths.lineage(paths.key(path)))
     found = lookup.by_paths(db, way).values()
     return all(permissions.allows(db, maker, each, Level.OWN) for each in found)
+
+
+def _is_within(address: str, networks: Sequence[str]) -> bool:
+    try:
+        return any(ip_address(address) in ip_network(each) for each in networks)
+    except ValueError:  # a proxy has passed on something else
+        return False
 
 
 def _state(db: Reader, row: Row, node: Node, maker: Identity) -> State:

@@ -14,14 +14,18 @@ def upgrade() -> None:
         "tickets",
         sa.Column("id", LONG, autoincrement=False, nullable=False),
         sa.Column("digest", sa.Text(), nullable=False),
-        *(sa.Column(each, LONG, nullable=False) for each in ("maker_id", "node_id", "created")),
+        sa.Column("sealed", sa.Text()),
+        *(
+            sa.Column(e, LONG, nullable=False)
+            for e in ("maker_id", "node_id", "created", "modified")
+        ),
         sa.Column("label", sa.Text(), nullable=False),
         *(
             sa.Column(each, sa.Boolean(), nullable=False)
             for each in ("may_read", "may_write", "may_overwrite")
         ),
         *(sa.Column(each, LONG) for each in ("expires", "most_uses", "most_files", "most_bytes")),
-        sa.Column("allowed_ids", sa.Text(), nullable=False),
+        *(sa.Column(each, sa.Text(), nullable=False) for each in ("allowed_ids", "networks")),
         *(sa.Column(e, LONG, nullable=False) for e in ("uses", "files_written", "bytes_written")),
         sa.ForeignKeyConstraint(["maker_id"], ["principals.id"], name="fk_tickets_maker_id"),
         sa.PrimaryKeyConstraint("id", name="pk_tickets"),
