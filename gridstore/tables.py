@@ -19,7 +19,7 @@ from gridstore.catalog.schema import Schema
 
 metadata = new_metadata()
 
-SCHEMA = Schema("gridstore", metadata, Path(__file__).with_name("migrations"), head="0003")
+SCHEMA = Schema("gridstore", metadata, Path(__file__).with_name("migrations"), head="0005")
 
 counters = Table(
     "counters",
@@ -215,6 +215,7 @@ avus = Table(
     Column("attribute", SortedText, primary_key=True),
     Column("value", SortedText, primary_key=True),
     Column("unit", SortedText, primary_key=True),
+    *(Column(e, Long, nullable=False, server_default="0") for e in ("id", "created", "modified")),
     Index(None, "attribute", "value"),
     sqlite_with_rowid=False,
 )

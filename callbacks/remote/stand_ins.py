@@ -19,10 +19,10 @@ from gridstore.errors import Conflict, InvalidInput
 from gridstore.grid import Grid
 from gridstore.resources.staging import replica_row
 from gridstore.tables import avus, contents, nodes, replicas, versions
-from gridstore.tree import lookup, trash
+from gridstore.tree import avu_rows, lookup, trash
 from gridstore.tree.additions import node_row
 from gridstore.tree.events import Change
-from gridstore.tree.model import Node, Version
+from gridstore.tree.model import Avu, Node, Version
 from repo.identifiers import LINK_ATTRIBUTES
 
 # A directory's key spells its ancestry, which is what OAI-PMH's sets go by.
@@ -192,9 +192,9 @@ def _acl(tx: Transaction, rights: Sequence[wire.Right]) -> int:
 def _set_avus(tx: Transaction, sources: Sequence[tuple[int, wire.Source]]) -> None:
     tx.delete(avus.c.node_id, [node_id for node_id, _ in sources])
     rows = [
-        {"node_id": node_id, "attribute": each.attribute, "value": each.value, "unit": each.unit}
+        avu_rows.new(tx, node_id, Avu(each.attribute, each.value, each.unit))
         for node_id, source in sources
         for each in source.avu
         if each.attribute not in LINK_ATTRIBUTES
     ]
-    tx.insert(avus, rows, " ON CONFLICT DO NOTHING")
+    tx.insert(avus, rows, avu_rows.KEEP_EXISTING)

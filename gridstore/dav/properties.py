@@ -120,7 +120,7 @@ class Properties:
 
 def _avus(db: Reader, scope: ColumnElement[bool]) -> dict[int, list[Avu]]:
     found = defaultdict(list)
-    for node_id, *avu in db.rows(select(avus).join(nodes).where(scope)):
+    for node_id, *avu in db.rows(select(*avus.primary_key).join(nodes).where(scope)):
         found[node_id].append(Avu(*avu))
     return found
 

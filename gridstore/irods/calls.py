@@ -1,7 +1,7 @@
 """Every call that is answered."""
 
 from gridstore.irods import about, signing_in
-from gridstore.irods.catalog import genquery
+from gridstore.irods.catalog import genquery, metadata
 from gridstore.irods.data import calls as data
 from gridstore.irods.routing import Calls
 from gridstore.irods.services import Services
@@ -10,6 +10,7 @@ _SUBJECTS = (
     signing_in,
     about,
     genquery,
+    metadata,
     data,
 )
 

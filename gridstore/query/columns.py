@@ -215,6 +215,10 @@ def _of_avus() -> Iterator[Column]:
         for suffix, part in s.AVU_PARTS.items():
             meaning = f"The {part} of an AVU of {subject}"
             yield _text(each.prefix + suffix, source, each.shown.c[part], meaning)
+        yield _number(each.prefix + "ID", source, each.shown.c.id, "Its id")
+        for when, part in (("CREATE", "created"), ("MODIFY", "modified")):
+            name = each.prefix.replace("ATTR_", f"{when}_TIME")
+            yield _time(name, source, each.shown.c[part], "When")
 
 
 def _sha2(scope: Scope) -> Any:

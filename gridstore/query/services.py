@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from gridstore.access.model import Identity
 from gridstore.grid import Grid
 from gridstore.query import parsing
+from gridstore.query.avu_editing import AvuEditing
 from gridstore.query.finding import Finding
 from gridstore.query.running import Running
 from gridstore.query.subject_avus import SubjectAvus
@@ -16,6 +17,7 @@ class Queries:
         self.answer = running.answer
         self.find = Finding(grid.catalog, running).find
         self.subject_avus = SubjectAvus(grid.catalog, grid.storage)
+        self.avu_editing = AvuEditing(grid.catalog, grid.avus, self.subject_avus, running)
 
     def rows(
         self, who: Identity, text: str, seconds: float | None = None

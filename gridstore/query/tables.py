@@ -10,13 +10,14 @@ from gridstore.tables import principals
 
 metadata = new_metadata()
 
-SCHEMA = Schema("query", metadata, Path(__file__).with_name("migrations"), head="0001")
+SCHEMA = Schema("query", metadata, Path(__file__).with_name("migrations"), head="0002")
 
 principal_avus = Table(
     "principal_avus",
     metadata,
     Column("subject_id", ForeignKey(principals.c.id), primary_key=True),
     *(Column(name, SortedText, primary_key=True) for name in ("attribute", "value", "unit")),
+    *(Column(e, Long, nullable=False, server_default="0") for e in ("id", "created", "modified")),
     sqlite_with_rowid=False,
 )
 
@@ -26,5 +27,6 @@ resource_avus = Table(
     metadata,
     Column("subject_id", Long, primary_key=True, autoincrement=False),
     *(Column(name, SortedText, primary_key=True) for name in ("attribute", "value", "unit")),
+    *(Column(e, Long, nullable=False, server_default="0") for e in ("id", "created", "modified")),
     sqlite_with_rowid=False,
 )

@@ -12,7 +12,9 @@ from gridstore.catalog.transaction import Row, Transaction
 from gridstore.replicas import holdings
 from gridstore.resources.storage import Storage
 from gridstore.tables import avus
+from gridstore.tree import avu_rows
 from gridstore.tree.events import Change, Events
+from gridstore.tree.model import Avu
 
 _ATTRIBUTE = "eudat_dpm_checksum_date:{resource}"
 _CLEAR = avus.delete().where(
@@ -47,8 +49,5 @@ class CheckDates:
                 if version == node.version and node.acl_id != acls.SEALED_ACL_ID:
                     dates[node.id, attribute], changed[node.id] = str(time // 1000), node
         tx.execute_many(_CLEAR, [{"of_node": k, "named": name} for k, name in dates])
-        rows = [
-            {"node_id": k, "attribute": a, "value": v, "unit": ""} for (k, a), v in dates.items()
-        ]
-        tx.insert(avus, rows)
+        tx.insert(avus, [avu_rows.new(tx, k, Avu(a, v)) for (k, a), v in dates.items()])
         self.events.announce(tx, SYSTEM, Change.METADATA_CHANGED, changed.values())

@@ -10,18 +10,19 @@ from gridstore import audit, paths, points
 from gridstore.access.model import Identity, Level
 from gridstore.catalog.database import Catalog, reads, writes
 from gridstore.catalog.prepared import Prepared
-from gridstore.catalog.transaction import KEYS, Reader, Transaction, Values
+from gridstore.catalog.transaction import KEYS, Reader, Transaction
 from gridstore.errors import InvalidInput, NotFound, PermissionDenied, TooLarge
 from gridstore.tables import avus, nodes
-from gridstore.tree import permissions
+from gridstore.tree import avu_rows, permissions
 from gridstore.tree.events import Change, Events
 from gridstore.tree.model import Avu, Node
 
 # An AVU is an index key, and PostgreSQL's hold about 2,700 bytes.
 LONGEST_AVU_BYTES = 2600
 
-_OF_NODES = Prepared(select(avus).where(avus.c.node_id.in_(KEYS)).order_by(*avus.primary_key))
-_KEEP_EXISTING = " ON CONFLICT DO NOTHING"
+_OF_NODES = Prepared(
+    select(*avus.primary_key).where(avus.c.node_id.in_(KEYS)).order_by(*avus.primary_key)
+)
 
 
 def of_nodes(db: Reader, node_ids: Iterable[int]) -> dict[int, list[Avu]]:
@@ -70,28 +71,20 @@ class Avus:
             self.events.points.around(
                 who, points.META, *cases, *(_facts(node, "add", e) for e in add)
             )
-        of_node = avus.delete().where(avus.c.node_id == node.id)
-        tx.execute_for(of_node.where(avus.c.attribute.in_(KEYS)), clear)
-        for avu in remove:
-            if not tx.execute(of_node.filter_by(**avu._asdict())):
-                raise NotFound(f"{node.path} has no AVU {' '.join(avu).strip()}")
-        tx.insert(avus, [_row(node.id, avu) for avu in add], on_conflict=_KEEP_EXISTING)
+        steps = avu_rows.rewrite(tx, avus, (node.id, node.path), clear, remove, add)
         tx.execute(nodes.update().where(nodes.c.id == node.id), revision=node.revision + 1)
-        steps = [f"clear {attribute}" for attribute in clear]
-        steps += [f"remove {avu.attribute}={avu.value}" for avu in remove]
-        steps += [f"add {avu.attribute}={avu.value}" for avu in add]
-        audit.record(tx, who, "meta", [(node.id, node.path)], "; ".join(steps))
+        audit.record(tx, who, "meta", [(node.id, node.path)], steps)
         self.events.announce(tx, who, Change.METADATA_CHANGED, [node])
 
     def copy(self, tx: Transaction, targets: Mapping[int, int]) -> None:
         """Give each target the AVUs of the source that it is listed under."""
         rows = [
-            _row(targets[source_id], avu)
+            avu_rows.new(tx, targets[source_id], avu)
             for source_id, found in of_nodes(tx, targets).items()
             for avu in found
             if avu.attribute not in self.reserved
         ]
-        tx.insert(avus, rows, on_conflict=_KEEP_EXISTING)
+        tx.insert(avus, rows, on_conflict=avu_rows.KEEP_EXISTING)
 
     def clear_reserved(self, tx: Transaction, node_ids: Iterable[int]) -> None:
         # Comparing an expression keeps the planner off the attribute's index, which spans the site.
@@ -99,7 +92,7 @@ class Avus:
         tx.execute_for(avus.delete().where(avus.c.node_id.in_(KEYS), is_reserved), node_ids)
 
     def add_reserved(self, tx: Transaction, entries: Iterable[tuple[int, Avu]]) -> None:
-        tx.insert(avus, [_row(node_id, avu) for node_id, avu in entries])
+        tx.insert(avus, [avu_rows.new(tx, node_id, avu) for node_id, avu in entries])
 
     def validate(self, avu: Avu) -> None:
         if avu.attribute in self.reserved:
@@ -126,7 +119,3 @@ def _facts(node: Node, option: str, avu: Avu) -> points.Facts:
         attributeValue=avu.value,
         attributeUnit=avu.unit,
     )
-
-
-def _row(node_id: int, avu: Avu) -> Values:
-    return {"node_id": node_id, "attribute": avu.attribute, "value": avu.value, "unit": avu.unit}
