@@ -243,6 +243,7 @@ avus = Table(
     Column("attribute", SortedText, primary_key=True),
     Column("value", SortedText, primary_key=True),
     Column("unit", SortedText, primary_key=True),
+    *(Column(e, Long, nullable=False, server_default="0") for e in ("id", "created", "modified")),
     Index(None, "attribute", "value"),
     sqlite_with_rowid=False,
 )

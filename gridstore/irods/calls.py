@@ -2,7 +2,7 @@
 
 from gridstore.irods import about, rules, signing_in
 from gridstore.irods.admin import administration, permissions
-from gridstore.irods.catalog import genquery
+from gridstore.irods.catalog import genquery, metadata
 from gridstore.irods.data import calls as data
 from gridstore.irods.routing import Calls
 from gridstore.irods.services import Services
@@ -14,6 +14,7 @@ _SUBJECTS = (
     administration,
     permissions,
     genquery,
+    metadata,
     data,
 )
 

@@ -4,7 +4,7 @@ import sqlalchemy as sa
 from alembic import op
 
 revision = "0006"
-down_revision = "0003"
+down_revision = "0005"
 
 LONG = sa.BigInteger().with_variant(sa.Integer(), "sqlite")
 SORTED_TEXT = sa.Text().with_variant(sa.Text(collation="C"), "postgresql")
