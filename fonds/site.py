@@ -22,7 +22,7 @@ from callbacks.sheets.services import Sheets
 from fonds.home import Home
 from fonds.settings import Settings
 from gridstore import points
-from gridstore.access.model import SYSTEM, Identity
+from gridstore.access.model import SYSTEM, Identity, Removed
 from gridstore.bulk.services import Bulk, BulkOptions
 from gridstore.catalog.database import Catalog
 from gridstore.catalog.transaction import Transaction
@@ -150,6 +150,7 @@ class Site:
         self.sheets = Sheets(grid, repository, _extraction_limits(settings))
         self.rules = RuleEngine(grid, self._rule_options())
         grid.events.subscribers.append(repository.indexing.on_grid_event)
+        self.catalog.listeners.append(_keep_first_user)
         grid.replicas.incidents.subscribers.append(incidents.add_to_audit_trails)
         handlers = [*coupling.job_handlers, *repository.job_handlers, *grid.job_handlers]
         chores = [*grid.chores, *self.dav.chores, *self.bulk.chores, *coupling.chores]
@@ -212,6 +213,11 @@ class Site:
         if self.generated_password():
             self.grid.accounts.set_password(SYSTEM, FIRST_USER, chosen)
         self.home.password_file.unlink(missing_ok=True)
+
+
+def _keep_first_user(_tx: Transaction, news: object) -> None:
+    if isinstance(news, Removed) and news.name == FIRST_USER:
+        raise Conflict(f"a rebuilt site is entered as {FIRST_USER}, so that user cannot be removed")
 
 
 def check_python_rules(name: str, text: str) -> None:

@@ -24,6 +24,7 @@ from repo.models.dissemination import Disseminations
 from repo.models.methods import Methods
 from repo.models.transforms import Transforms
 from repo.models.validation import Validator
+from repo.objects import departures
 from repo.objects.counterparts import Counterparts
 from repo.objects.datastreams import Datastreams
 from repo.objects.field_search import FieldSearch
@@ -95,6 +96,7 @@ class Repository:
         self.broker = Broker(catalog, options.broker_url, f"{options.base_url}/fedora")
         self.guard = guard = Guard(self.broker.note_call)
         catalog.listeners.append(partial(points.pass_calls, grid.points))
+        catalog.listeners.append(departures.follow)
         self.policies = RepositoryPolicies(catalog)
 
         self.reading = reading = DatastreamReading(

@@ -31,6 +31,11 @@ def add_routes(api: Api, site: Site) -> None:
         if body.password is not None:
             accounts.set_password(who, name, body.password)
 
+    @api.route("DELETE", "/users/<name>")
+    def remove_user(who: Identity, name: str) -> None:
+        """Remove a user who owns no files, with their grants, tokens and tickets"""
+        site.grid.removal.remove(who, name, is_group=False)
+
     @api.route("PUT", "/users/<name>/grid-password")
     def issue_grid_password(who: Identity, name: str, body: messages.NewGridPassword) -> str:
         """Give a user a password for iRODS clients, in place of any earlier one"""
@@ -50,6 +55,11 @@ def add_routes(api: Api, site: Site) -> None:
     def add_group(who: Identity, body: messages.NewGroup) -> None:
         """Add a group"""
         accounts.add_group(who, body.name)
+
+    @api.route("DELETE", "/groups/<name>")
+    def remove_group(who: Identity, name: str) -> None:
+        """Remove a group, with its grants"""
+        site.grid.removal.remove(who, name, is_group=True)
 
     @api.route("PUT", "/groups/<group>/members/<user>")
     def add_member(who: Identity, group: str, user: str) -> None:

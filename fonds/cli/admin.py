@@ -33,7 +33,7 @@ for command in (
 
 @admin.group()
 def user() -> None:
-    """Add, list and disable users."""
+    """Add, list, disable and remove users."""
 
 
 @user.command("add")
@@ -108,9 +108,20 @@ def enable(client: Client, name: str) -> None:
     client.admin.set_disabled(name, False)
 
 
+@user.command("rm")
+@click.argument("name")
+@with_client
+def remove_user(client: Client, name: str) -> None:
+    """Remove a user who owns no files.
+
+    Their grants, tokens and tickets go too. A new user of the same name gets none of them.
+    """
+    client.admin.remove_user(name)
+
+
 @admin.group()
 def group() -> None:
-    """Add groups and change their members."""
+    """Add and remove groups, and change their members."""
 
 
 @group.command("add")
@@ -119,6 +130,14 @@ def group() -> None:
 def add_group(client: Client, name: str) -> None:
     """Add a group."""
     client.admin.add_group(name)
+
+
+@group.command("rm")
+@click.argument("name")
+@with_client
+def remove_group(client: Client, name: str) -> None:
+    """Remove a group, and all that is granted to it."""
+    client.admin.remove_group(name)
 
 
 @group.command("ls")

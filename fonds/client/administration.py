@@ -17,6 +17,10 @@ class Administration:
     def add_user(self, name: str, password: str | None, *, admin: bool = False) -> None:
         self._connection.call("POST", "/users", None, messages.NewUser(name, password, admin))
 
+    def remove_user(self, name: str) -> None:
+        """Raises Conflict while they own files outside the trash."""
+        self._connection.call("DELETE", f"/users/{segment(name)}")
+
     def set_password(self, name: str, password: str) -> None:
         """Also revokes the user's tokens. Users may do this for themselves."""
         self._connection.call(
@@ -41,6 +45,9 @@ class Administration:
 
     def add_group(self, name: str) -> None:
         self._connection.call("POST", "/groups", None, messages.NewGroup(name))
+
+    def remove_group(self, name: str) -> None:
+        self._connection.call("DELETE", f"/groups/{segment(name)}")
 
     def set_member(self, group: str, user: str, is_member: bool) -> None:
         self._connection.call(

@@ -70,7 +70,7 @@ def stand_in_for(tx: Transaction, name: str, *, is_group: bool) -> int | None:
 
     An unknown name gets a placeholder, which nobody can sign in as until it is added.
     """
-    row = tx.row(_BY_NAME, name=name if _FORMER_NAME.fullmatch(name) else _check_name(name))
+    row = tx.row(_BY_NAME, name=name if is_former(name) else _check_name(name))
     if row is not None:
         return int(row.id) if row.is_group == is_group else None
     placeholder = principal_row(new_id := tx.new_id(), name, group=is_group)
@@ -84,6 +84,10 @@ def role_of(row: Row) -> Role:
 
 def former_name(row: Row) -> str:
     return f"{row.name}~{row.id}"
+
+
+def is_former(name: str) -> bool:
+    return bool(_FORMER_NAME.fullmatch(name))
 
 
 def require_an_admin_left(db: Reader, name: str) -> None:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from gridstore.access.model import Removed
 from gridstore.catalog.transaction import Transaction
 from gridstore.dav import tables
 from gridstore.dav.changes import Changes
@@ -34,6 +35,12 @@ class Dav:
             Chore("forget saves", steps.expire),
         ]
         grid.events.subscribers.append(_follow)
+        grid.catalog.listeners.append(_release_locks)
+
+
+def _release_locks(tx: Transaction, news: object) -> None:
+    if isinstance(news, Removed):
+        tx.delete(tables.locks.c.user_id, [news.id])
 
 
 def _follow(tx: Transaction, event: Event) -> None:

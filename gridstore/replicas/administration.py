@@ -39,7 +39,7 @@ from gridstore.resources.composition import (
 )
 from gridstore.resources.storage import FIRST_RESOURCE, Storage, new_token, resource_row
 from gridstore.resources.stores import kinds
-from gridstore.resources.vault import JOURNAL, LOST_AND_FOUND, Vault
+from gridstore.resources.vault import JOURNAL, LOST_AND_FOUND, MARKS, Vault
 from gridstore.tables import doomed_files, replicas, resources, storage_rules, versions
 from gridstore.tree import permissions
 
@@ -73,7 +73,7 @@ class ResourceAdministration:
         self.points.before(who, points.ADD_RESOURCE, [facts])
         new, token, vault = self._defined(blank, given), "", None
         if kind not in COORDINATING:
-            vault = self._prepared(new, token := new_token())
+            vault = self._prepared(new, token := new_token(), takes_over=True)
 
         def insert(tx: Transaction) -> None:
             self._require_free(name)
@@ -295,18 +295,26 @@ class ResourceAdministration:
         vault.try_options()
         return vault
 
-    def _prepared(self, resource: Resource, token: str) -> Vault:
-        """The sweep would take whatever else is there for strays, so it has to be empty."""
+    def _prepared(self, resource: Resource, token: str, *, takes_over: bool = False) -> Vault:
+        """The sweep would take whatever else is there for strays, so it has to be empty.
+
+        If all that another site has there is its mark and its journal, those can be set aside.
+        That site then finds the vault down, and writes no more to it.
+        """
         vault = self._vault(resource, token)
         try:
             if vault.directory and not vault.directory.exists():
                 vault.directory.mkdir(mode=0o700, parents=True)
                 durability.sync_path(vault.directory.parent)
-            there = (
-                each for each in vault.store.walk() if not each.startswith(f"{LOST_AND_FOUND}/")
-            )
-            if (first := next(there, None)) is not None:
-                raise Conflict(f"{vault.locate('')} is not empty: it holds {first}")
+            ours, traces = {leaf.vault.mark for leaf in self.storage.forest().leaves}, []
+            for each in vault.store.walk():
+                folder = each.partition("/")[0] if "/" in each else ""
+                if takes_over and folder in (MARKS, JOURNAL) and each not in ours:
+                    traces.append(each)
+                elif folder != LOST_AND_FOUND:
+                    raise Conflict(f"{vault.locate('')} is not empty: it holds {each}")
+            for each in sorted(traces, key=lambda path: not path.startswith(MARKS)):
+                vault.set_aside(each)
         except OSError as error:
             raise vault.explain(error, "used") from error
         vault.leave_mark()

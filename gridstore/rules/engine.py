@@ -61,6 +61,7 @@ class Engine:
     def __init__(self, grid: Grid, options: RuleOptions) -> None:
         self._grid, self._operations = grid, {each.name: each for each in options.operations}
         self.delays, self.occasions = Delays(grid.catalog), Occasions(grid.catalog)
+        grid.catalog.listeners.append(self.delays.follow_removal)
         self._runner = runner = Runner(
             grid,
             options.limits,

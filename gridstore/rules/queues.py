@@ -8,7 +8,7 @@ import msgspec
 from sqlalchemy import bindparam, exists, func, select
 
 from gridstore import audit, paths, timestamps
-from gridstore.access.model import SYSTEM_ID, Identity
+from gridstore.access.model import SYSTEM_ID, Identity, Removed
 from gridstore.catalog.database import Catalog, reads, writes
 from gridstore.catalog.prepared import Prepared
 from gridstore.catalog.transaction import KEYS, Reader, Row, Transaction
@@ -169,6 +169,12 @@ class Delays:
         self._delete(tx, [row.id])
         audit.record(tx, who, "cancel-job", [(row.id, row.name)])
         return True
+
+    def follow_removal(self, tx: Transaction, news: object) -> None:
+        """What the site's own rules have delayed stays, under the user's former name."""
+        if isinstance(news, Removed):
+            theirs = select(delayed.c.id).filter_by(user_id=news.id, kind=SCRIPT)
+            self._delete(tx, [row.id for row in tx.rows(theirs)])
 
     @writes
     def _advance(

@@ -12,7 +12,7 @@ from sqlalchemy import ColumnElement, exists, or_, select
 
 from gridstore import audit, paths, timestamps
 from gridstore.access import accounts
-from gridstore.access.model import ANONYMOUS_ID, Identity, Level
+from gridstore.access.model import ANONYMOUS_ID, Identity, Level, Removed
 from gridstore.access.sealing import Seal
 from gridstore.catalog.database import Catalog, reads, writes
 from gridstore.catalog.transaction import Reader, Transaction
@@ -111,6 +111,10 @@ class Issuing:
                 audit.record(tx, who, "revoke-ticket", [subject], ticket.actor)
                 return
         raise NotFound(f"there is no ticket {ticket_id} that {who.name} may revoke")
+
+    def follow_removal(self, tx: Transaction, news: object) -> None:
+        if isinstance(news, Removed):
+            tx.delete(tickets.c.maker_id, [news.id])
 
     @writes
     def forget_old(self, tx: Transaction) -> None:

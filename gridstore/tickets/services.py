@@ -12,4 +12,5 @@ class Tickets:
         self.issuing = Issuing(grid.catalog, grid.seal)
         self.reading = Reading(grid.catalog, grid.browsing)
         self.writing = Writing(grid.catalog, grid.uploads)
+        grid.catalog.listeners.append(self.issuing.follow_removal)
         self.chores = [Chore("forget old tickets", self.issuing.forget_old)]

@@ -13,7 +13,7 @@ from callbacks.sheets.landing.noticing import QUIET
 from callbacks.sheets.model import Sheet
 from callbacks.sheets.tables import deposits
 from gridstore import audit, paths, points, timestamps
-from gridstore.access import acls, signin
+from gridstore.access import accounts, acls, signin
 from gridstore.access.model import SYSTEM, Identity, Level
 from gridstore.catalog.transaction import Reader, Transaction
 from gridstore.dav import locks
@@ -160,7 +160,8 @@ def _concerned(db: Reader, deposit: Deposit) -> set[str]:
     """The depositor, and whoever made the folder if they own it still."""
     maker = signin.identity_of(db, deposit.folder.owner_id)
     is_owner = permissions.allows(db, maker, deposit.folder, Level.OWN)
-    return {deposit.depositor.name, *([maker.name] if is_owner else [])}
+    names = {deposit.depositor.name, *([maker.name] if is_owner else [])}
+    return {name for name in names if not accounts.is_former(name)}
 
 
 def _leave(deposit: Deposit, state: State, tx: Transaction, _arrivals: Sequence[Arrival]) -> None:

@@ -1,6 +1,6 @@
 """Access control lists."""
 
-from gridstore.access.model import Level
+from gridstore.access.model import Grade, Level, level_named
 from gridstore.errors import InvalidInput, NotFound
 from gridstore.rules.microservices.arguments import given, local_name, own_path, path_of
 from gridstore.rules.registry import microservice
@@ -8,15 +8,6 @@ from gridstore.rules.run import Run
 from gridstore.rules.values import Out, Value
 
 FAMILY = "Access"
-
-_LEVELS = {
-    "null": Level.NONE,
-    "read": Level.READ,
-    "read object": Level.READ,
-    "write": Level.WRITE,
-    "modify object": Level.WRITE,
-    "own": Level.OWN,
-}
 
 
 @microservice(FAMILY, acts=True)
@@ -30,7 +21,7 @@ def msiSetACL(run: Run, scope: str, level: str, user: str, path: Value) -> None:
         sharing.set_inheritance(run.who, target, level == "inherit", recursive=recursive)
         return
     name = local_name(run, user)
-    if skipped := sharing.grant(run.who, target, name, _level(level), recursive=recursive):
+    if skipped := sharing.grant(run.who, target, name, level_named(level), recursive=recursive):
         run.write(
             "stderr", f"{skipped} of the things in {target} are others', and stay as they are\n"
         )
@@ -39,13 +30,13 @@ def msiSetACL(run: Run, scope: str, level: str, user: str, path: Value) -> None:
 @microservice(FAMILY)
 def msiCheckAccess(run: Run, path: Value, level: str, result: Out) -> None:
     """Gives 1 if the caller has that level, else 0."""
-    result.value = int(_has(run, path_of(path), _level(level)))
+    result.value = int(_has(run, path_of(path), level_named(level)))
 
 
 @microservice(FAMILY)
 def msiCheckPermission(run: Run, level: str) -> None:
     """Fails unless the caller has that level on `$objPath`."""
-    if not _has(run, own_path(run), _level(level)):
+    if not _has(run, own_path(run), level_named(level)):
         raise run.who.refusal(f"do that without the level '{level}' on {own_path(run)}")
 
 
@@ -76,13 +67,7 @@ def msiGetCollectionACL(run: Run, path: Value, scope: str, buffer: Out) -> None:
     msiGetDataObjACL.function(run, path, buffer)
 
 
-def _level(name: str) -> Level:
-    if (level := _LEVELS.get(name.replace("_", " "))) is None:
-        raise InvalidInput(f"'{name}' is not one of: {', '.join(_LEVELS)}")
-    return level
-
-
-def _has(run: Run, path: str, level: Level) -> bool:
+def _has(run: Run, path: str, level: Level | Grade) -> bool:
     try:
         node = run.grid.browsing.find(run.who, path)
     except NotFound:
