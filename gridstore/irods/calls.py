@@ -1,14 +1,18 @@
 """Every call that is answered."""
 
-from gridstore.irods import about, signing_in
+from gridstore.irods import about, rules, signing_in
+from gridstore.irods.admin import administration, permissions
 from gridstore.irods.catalog import genquery, metadata
 from gridstore.irods.data import calls as data
 from gridstore.irods.routing import Calls
 from gridstore.irods.services import Services
 
 _SUBJECTS = (
+    rules,
     signing_in,
     about,
+    administration,
+    permissions,
     genquery,
     metadata,
     data,
