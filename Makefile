@@ -34,7 +34,7 @@ lint: $(VENV)/has-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: $(VENV)/has-fonds
+bench: $(VENV)/has-test
 	$(BIN)/python -m benchmarks $(ARGS)
 
 docs: $(VENV)/has-fonds

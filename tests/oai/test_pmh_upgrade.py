@@ -15,6 +15,7 @@ def test_an_older_catalog_gets_its_sets_and_published_records(tmp_path, new_data
     def back_to_the_first_revision(tx):
         for table in TABLES:
             table.drop(tx.connection)
+        tx.connection.exec_driver_sql("DROP INDEX ix_datastreams_object_id_position")
         tx.execute(SCHEMA.version_table.update().values(version_num="0001"))
 
     url = new_database()
