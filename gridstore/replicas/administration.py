@@ -306,19 +306,23 @@ class ResourceAdministration:
             if vault.directory and not vault.directory.exists():
                 vault.directory.mkdir(mode=0o700, parents=True)
                 durability.sync_path(vault.directory.parent)
-            ours, traces = {leaf.vault.mark for leaf in self.storage.forest().leaves}, []
+            traces = self._traces_of_another_site(vault) if takes_over else []
+            known = set(traces)
             for each in vault.store.walk():
-                folder = each.partition("/")[0] if "/" in each else ""
-                if takes_over and folder in (MARKS, JOURNAL) and each not in ours:
-                    traces.append(each)
-                elif folder != LOST_AND_FOUND:
+                if each not in known and not each.startswith(f"{LOST_AND_FOUND}/"):
                     raise Conflict(f"{vault.locate('')} is not empty: it holds {each}")
-            for each in sorted(traces, key=lambda path: not path.startswith(MARKS)):
+            for each in traces:
                 vault.set_aside(each)
         except OSError as error:
             raise vault.explain(error, "used") from error
         vault.leave_mark()
         return vault
+
+    def _traces_of_another_site(self, vault: Vault) -> list[str]:
+        """A mark without a journal may be that of a resource which is being added just now."""
+        marks, journal = [*vault.store.walk(MARKS)], [*vault.store.walk(JOURNAL)]
+        is_ours = any(leaf.vault.mark in marks for leaf in self.storage.forest().leaves)
+        return [*marks, *journal] if journal and not is_ours else []
 
     def _require_free(self, name: str) -> None:
         with self.catalog.read() as db:
