@@ -278,6 +278,13 @@ def test_a_loop_over_a_collection_keeps_out_its_lookalikes(bench):
     assert bench.printed(script) == "/a_b/f\n/a_b/sub/f\n"
 
 
+def test_an_input_that_the_script_never_names_is_refused(bench):
+    script = 'main { writeLine("stdout", "*Path *extra"); }\nINPUT *Path="/"'
+    with pytest.raises(InvalidInput, match=r"no input \*Pat; it takes \*Path"):
+        bench.script(script, Pat="/a")
+    assert bench.printed(script, Path="/a", extra="b") == "/a b\n"
+
+
 def test_inputs_and_outputs(bench):
     script = """
         main(*a) { *sum = *n + 1; change; *hidden = 1; }

@@ -1,5 +1,6 @@
 """Rule files, checked against the microservices and ready to run."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import PurePath
 from typing import NamedTuple
@@ -123,6 +124,11 @@ class Program:
             checks.check(rule, file.source, rules, self._registry)
 
     def _take_inputs(self, machine: Machine, script: Script, given: Mapping[str, str]) -> None:
+        for name in given:
+            # A misspelt name would leave the default in force.
+            if script.inputs and not re.search(rf"{re.escape(name)}\b", script.text):
+                taken = ", ".join(each.name for each in script.inputs)
+                raise InvalidInput(f"{script.source} has no input {name}; it takes {taken}")
         machine.inputs.update(given)
         for name, default, line in script.inputs:
             if name in given:
