@@ -1,5 +1,6 @@
 """What a Python rule is given. This is public API."""
 
+import inspect
 import json
 import logging
 from collections.abc import Callable, Iterator, Mapping
@@ -78,15 +79,18 @@ class Context:
             found.setdefault(attribute, []).append(value)
         return found
 
-    def set_avu(self, attribute: str, value: str, unit: str = "", path: str | None = None) -> None:
-        """It replaces any others of that attribute."""
+    def set_avu(
+        self, attribute: str, value: str | float, unit: str = "", path: str | None = None
+    ) -> None:
+        """It replaces any others of that attribute. A number is stored as text."""
         from gridstore.tree.model import Avu
 
         if self._run.is_before:
             raise RuleFailed("set_avu cannot run before an operation: call it after, or delay it")
-        self._run.grid.avus.change(
-            self._run.who, path or self.path, clear=[attribute], add=[Avu(attribute, value, unit)]
-        )
+        if not isinstance(value, str | int | float):
+            raise TypeError(f"an AVU's value is text or a number, not {type(value).__name__}")
+        avu = Avu(attribute, str(value), unit)
+        self._run.grid.avus.change(self._run.who, path or self.path, clear=[attribute], add=[avu])
 
     def query(self, query: str, *values: object) -> Iterator[dict[str, str]]:
         """GenQuery. Each ? stands for one of the values, which cannot change the query."""
@@ -110,6 +114,8 @@ class Context:
 
         `after` is such as "30m", or iRODS's delay tags. The arguments must fit JSON.
         """
+        # Raises now, at the rule's own line, what would otherwise fail when the time has come.
+        inspect.signature(function, follow_wrapped=False).bind(self, **arguments)
         tags = after if after.lstrip().startswith("<") else f"<PLUSET>{after}</PLUSET>"
         self._host.defer(self._run, function, tags, json.dumps([self.facts, arguments]))
 

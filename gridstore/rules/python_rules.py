@@ -1,5 +1,6 @@
 """Loading the site's Python files, and running their functions within the limits."""
 
+import ast
 import inspect
 import sys
 import traceback
@@ -7,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from importlib.metadata import entry_points
-from types import FrameType, ModuleType
+from types import CodeType, FrameType, ModuleType
 from typing import Any
 
 from gridstore.errors import FondsError, InvalidInput, RuleFailed
@@ -20,6 +21,8 @@ ENTRY_POINTS = "fonds.microservices"
 
 # In the place of a file's folder, by which frames of rules are told from all others.
 _PLACE = "<rules>/"
+# By which a rule's module knows `_Stop`.
+_STOP_NAME = "_fonds_stop"
 
 
 class _Stop(BaseException):
@@ -38,6 +41,17 @@ class Function:
     def key(self) -> str:
         return f"{self.source}:{self.name}"
 
+    def fault_in_call(self) -> str | None:
+        """Why a call with a context would fail, or would not run the function's body."""
+        lazy = inspect.iscoroutinefunction, inspect.isgeneratorfunction, inspect.isasyncgenfunction
+        if any(holds(self.code) for holds in lazy):
+            return f"{self.name} would never run: write it without `async` and `yield`"
+        try:
+            inspect.signature(self.code, follow_wrapped=False).bind(None)
+        except TypeError as error:
+            return f"{self.name} cannot be called as {self.name}(context): {error}"
+        return None
+
     def __call__(self, run: Run, host: Host, **arguments: object) -> None:
         with _watched(run):
             self.code(Context(run, host), **arguments)
@@ -47,8 +61,9 @@ def load(text: str, source: str) -> list[Function]:
     """Those that the file itself defines, in its order."""
     module = ModuleType(f"fonds_rules_{source.removesuffix('.py')}")
     sys.modules[module.__name__] = module  # dataclasses and type hints look for it there
+    setattr(module, _STOP_NAME, _Stop)
     try:
-        exec(compile(text, _PLACE + source, "exec"), vars(module))
+        exec(_stoppable(text, _PLACE + source), vars(module))
     except SyntaxError as error:
         raise InvalidInput(f"{source}, line {error.lineno}: {error.msg}") from error
     except (Exception, SystemExit) as error:
@@ -60,6 +75,20 @@ def load(text: str, source: str) -> list[Function]:
         for name, e in vars(module).items()
         if inspect.isfunction(e) and e.__module__ == module.__name__
     ]
+
+
+def _stoppable(text: str, filename: str) -> CodeType:
+    """Compiled so that no loop gets past the tracing that counts its steps."""
+    module = ast.parse(text, filename)
+    for node in ast.walk(module):
+        stop = ast.Name(_STOP_NAME, ast.Load())
+        if isinstance(node, ast.While):
+            # `while True: pass` is one jump to itself, which Python 3.11 does not trace.
+            node.body.insert(0, ast.copy_location(ast.Expr(stop), node.body[0]))
+        elif isinstance(node, ast.Try) and node.handlers:
+            # Tracing ends once it has raised, so a bare `except` must not swallow that.
+            node.handlers.insert(0, ast.ExceptHandler(stop, None, [ast.Raise()]))
+    return compile(ast.fix_missing_locations(module), filename, "exec")
 
 
 def plugins(host: Host) -> Iterator[Microservice]:

@@ -110,6 +110,9 @@ class RuleBase:
 
     def _attach(self, function: Function) -> None:
         where = f"{function.source}, line {function.line}"
+        is_rule = any(not isinstance(mark, hooks.Offer) for mark in function.marks)
+        if is_rule and (fault := function.fault_in_call()):
+            raise InvalidInput(f"{where}: {fault}")
         for mark in function.marks:
             if isinstance(mark, hooks.Attachment):
                 if mark.point not in self.timing:

@@ -207,10 +207,16 @@ def test_a_refusal_on_the_repositorys_side_undoes_the_grids_side(site):
         ("1 / 0", "bad.py, line 4: ZeroDivisionError"),
         ("context.set_avu('a', 'b')", "cannot run before an operation"),
         ("context.call('msiDataObjUnlink', context.path)", "cannot run before an operation"),
+        ("context.delay('1h', bad, colour=1)", "line 4: TypeError.*colour"),
         ("bad(context)", "RecursionError"),
         ("raise SystemExit", "line 4: SystemExit"),
         (
             "while True:\n        try: pass\n        except Exception: pass",
+            "stopped after 5,000 steps",
+        ),
+        ("while True: pass", "line 4: the rule was stopped after 5,000 steps"),
+        (
+            "while True:\n        try:\n            while 1: x = 1\n        except: pass",
             "stopped after 5,000 steps",
         ),
     ],
@@ -221,6 +227,16 @@ def test_a_rule_that_fails_before_an_operation_stops_it(make_site, body, said):
     with pytest.raises(RuleFailed, match=said):
         site.admin.write("/fonds/items/a", b"x")
     assert (names(site.admin, "/fonds/items"), site.findings()) == ([], [])
+
+
+def test_a_rule_sets_a_number_as_an_avu_and_is_told_of_other_values(lite):
+    body = 'c.set_avu("size", c.size)\n    c.set_avu("none", None)'
+    put_in(lite, "size.py", f'@rule("acPostProcForPut")\ndef note(c):\n    {body}\n')
+    lite.admin.write("/fonds/home/admin/a", b"abc")
+    lite.admin.wait()
+    assert [*lite.admin.info("/fonds/home/admin/a").avus] == [Avu("size", "3")]
+    [failed] = lite.admin.admin.failed_jobs()
+    assert "line 5: TypeError: an AVU's value is text or a number" in failed.error
 
 
 TAG = """
@@ -303,6 +319,9 @@ def test_rules_that_set_each_other_off_come_to_an_end(lite):
         ("new.py", "\nimport nothing_such\n", "new.py, line 2: ModuleNotFoundError"),
         ("new.py", '@rule("acPostProcForPutt")\ndef f(c): pass', "is acPostProcForPut meant"),
         ("new.py", "@rule\ndef f(c): pass", "name the points"),
+        ("new.py", '@rule("acDataDeletePolicy")\nasync def f(c): pass', "line 2: f would never"),
+        ("new.py", '@rule("acDataDeletePolicy")\ndef f(c): yield', "line 2: f would never"),
+        ("new.py", '@periodic("1d")\ndef f(): pass', "line 2: f cannot be called as"),
         ("new.py", '@periodic("often")\ndef f(c): pass', "no length of time"),
         ("new.re", "a { nop; }\nb { msiNoSuchThing(); }", "new.re, line 2.*msiNoSuchThing"),
         (

@@ -13,7 +13,7 @@ from fonds.home import Home
 from gridstore import timestamps
 from gridstore.errors import Conflict, PermissionDenied
 from gridstore.tree.model import Upload
-from tests.support.needs import shared
+from tests.support.needs import ROOT, shared
 from tests.support.processes import Command
 from tests.support.rules import install
 from tests.support.sites import Sandbox, credentials, names, read
@@ -283,6 +283,14 @@ def test_a_rule_can_refuse_the_move(lite):
     settle(lite)
     assert f"ann to {LANDED}" in report(ann)
     assert names(lite.admin, KEPT) == []
+
+
+def test_the_manuals_first_rule_can_annotate_what_has_landed(lite):
+    example = (ROOT / "docs/rules.md").read_text().split("```python\n")[1].split("```")[0]
+    install(lite.home.path, "intake.py", example)
+    deposit(ann := open_zone(lite))
+    settle(lite)
+    assert avus(ann, f"{LANDED}/{REPORT}") == {"depositor": "ann"}
 
 
 def test_a_lock_or_an_unfinished_file_holds_a_folder_back(lite):
