@@ -34,6 +34,7 @@ from gridstore.grid import Grid, GridOptions
 from gridstore.jobs.worker import Worker
 from gridstore.paths import PathLimits
 from gridstore.query.services import Queries
+from gridstore.query.sources import Source
 from gridstore.replicas.services import ReplicaOptions
 from gridstore.resources.durability import write_private_file
 from gridstore.rules.context import Host
@@ -149,6 +150,8 @@ class Site:
         self.queries, self.tickets = Queries(grid, settings.max_query_seconds), Tickets(grid)
         self.sheets = Sheets(grid, repository, _extraction_limits(settings))
         self.rules = RuleEngine(grid, self._rule_options())
+        self.queries.listings[Source.TICKET] = self.tickets.as_rows
+        self.queries.listings[Source.DELAYED_RULE] = self.rules.delays.as_rows
         grid.events.subscribers.append(repository.indexing.on_grid_event)
         self.catalog.listeners.append(_keep_first_user)
         grid.replicas.incidents.subscribers.append(incidents.add_to_audit_trails)

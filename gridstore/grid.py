@@ -21,6 +21,7 @@ from gridstore.journal import guarding
 from gridstore.journal.writing import Journal
 from gridstore.paths import PathLimits
 from gridstore.replicas.administration import ResourceAdministration
+from gridstore.replicas.by_number import ByNumber
 from gridstore.replicas.health import Health
 from gridstore.replicas.safety import Safety
 from gridstore.replicas.services import ReplicaOptions, Replicas
@@ -35,6 +36,7 @@ from gridstore.tree.moves import Moves
 from gridstore.tree.open_files import OpenFiles
 from gridstore.tree.quotas import Quotas
 from gridstore.tree.sharing import Sharing
+from gridstore.tree.touching import Touching
 from gridstore.tree.trash import Trash
 from gridstore.tree.uploads import Uploads
 from gridstore.tree.version_view import VersionView
@@ -85,8 +87,12 @@ class Grid:
             VersionView(options.limits.reserved_name, options.version_mark),
             self.points,
         )
+        self.numbered_replicas = ByNumber(
+            catalog, self.storage, self.browsing, self.replicas.requests, self.replicas.fixity
+        )
         self.sharing = Sharing(catalog, self.events)
         self.avus = Avus(catalog, self.events)
+        self.touching = Touching(catalog, self.events)
         self.uploads = Uploads(
             catalog,
             self.storage,

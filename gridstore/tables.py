@@ -201,6 +201,8 @@ replicas = Table(
     Column("status", Text, nullable=False),
     Column("created", Long, nullable=False),
     Column("checked", Long, nullable=False),
+    # Among the replicas of its content. iRODS's clients name a replica by it.
+    Column("number", Integer, nullable=False, server_default="0"),
     UniqueConstraint("resource_id", "path"),
     Index(None, "status", "checked", "content_id", "resource_id"),
     sqlite_with_rowid=False,

@@ -106,7 +106,11 @@ def readable_by(who: Identity, acl_column: Any) -> ColumnElement[bool]:
 
 
 def writable_by(who: Identity, acl_column: Any) -> ColumnElement[bool]:
-    is_enough = acl_entries.c.level >= int(Level.WRITE)
+    return allows(who, acl_column, Level.WRITE)
+
+
+def allows(who: Identity, acl_column: Any, wanted: Level) -> ColumnElement[bool]:
+    is_enough = acl_entries.c.level >= int(wanted)
     return true() if who.is_admin else _entry_for(who, acl_column).where(is_enough)
 
 

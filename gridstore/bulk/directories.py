@@ -58,7 +58,7 @@ def walk(
                 if stat.S_ISDIR(status.st_mode):
                     pending.append(entry._replace(size=None))
                 else:
-                    yield _file(entry, status, top, off_limits)
+                    yield file(entry, status, top, off_limits)
             except (OSError, InvalidInput) as error:
                 yield failure(entry, error)
 
@@ -80,7 +80,7 @@ def _listing(real_path: str) -> list[tuple[str, os.stat_result]]:
         os.close(descriptor)
 
 
-def _file(
+def file(
     entry: Found, status: os.stat_result, top: str, off_limits: Collection[str]
 ) -> Found | Step:
     real_path = entry.real_path

@@ -8,20 +8,21 @@ from collections.abc import Iterable, Iterator, Sequence
 from sqlalchemy import bindparam, select
 
 from gridstore import paths
-from gridstore.access.model import Identity
+from gridstore.access.model import Identity, Level
 from gridstore.batching import BATCH_SIZE
 from gridstore.bulk import directories, rights
 from gridstore.bulk.directories import Found
 from gridstore.bulk.model import BulkOptions, Step
 from gridstore.catalog.database import reads, writes
 from gridstore.catalog.transaction import KEYS, Reader, Transaction
-from gridstore.errors import InvalidInput, NotFound, PermissionDenied
+from gridstore.errors import Conflict, FondsError, InvalidInput, NotFound, PermissionDenied
 from gridstore.grid import Grid
+from gridstore.replicas import holdings
 from gridstore.resources.in_place import KIND, InPlaceResource, OwnersFile, Registration
 from gridstore.resources.model import HEAD_SIZE, StagedContent
 from gridstore.resources.stores.kinds import FILESYSTEM
 from gridstore.tables import replicas
-from gridstore.tree import lookup, media_types
+from gridstore.tree import lookup, media_types, permissions
 from gridstore.tree.model import Outcome, Stored
 from gridstore.tree.uploads import Arrival
 
@@ -58,10 +59,40 @@ class InPlace:
         """
         who.require_admin("register files in place")
         top = self._admit(directory, is_operator)
+        if not os.path.isdir(top):
+            raise NotFound(f"the server has no directory {directory}")
         path = paths.join(paths.parse(target), os.path.basename(os.path.normpath(directory)))
         path = rights.require_place(self._grid, who, path, is_collection=True)
         found = directories.walk(top, path, self._grid.uploads.limits, self._off_limits)
         return self._register_all(who, found, public)
+
+    def register_as(self, who: Identity, source: str, path: str, *, is_collection: bool) -> None:
+        """A file or a directory at exactly this path. It raises for the first that failed."""
+        who.require_admin("register files in place")
+        top = self._admit(source, False)
+        if not (os.path.isdir if is_collection else os.path.isfile)(top):
+            raise NotFound(f"the server has no {'directory' if is_collection else 'file'} {source}")
+        path = rights.require_place(self._grid, who, path, is_collection=is_collection)
+        found: Iterable[Found | Step]
+        if is_collection:
+            found = directories.walk(top, path, self._grid.uploads.limits, self._off_limits)
+        else:
+            found = [directories.file(Found(top, path, 0), os.stat(top), top, self._off_limits)]
+        steps = self._register_all(who, found, False)
+        failed = [(e.path, e.result) for e in steps if isinstance(e.result, FondsError)]
+        for name, error in failed[:1]:
+            more = f" ({len(failed) - 1} more failed too)" if failed[1:] else ""
+            raise type(error)(f"{name}: {error}{more}")
+
+    @writes
+    def unregister(self, tx: Transaction, who: Identity, path: str, *, recursive: bool) -> None:
+        """Forget files that lie in place. One with bytes in a vault is refused."""
+        for batch in lookup.subtree(tx, permissions.find(tx, who, path, Level.OWN)):
+            histories = lookup.versions_of(tx, [node.id for node in batch]).values()
+            held = holdings.load(tx, {each.content_id for history in histories for each in history})
+            if any(each.replicas.keys() != {self._resource_id} for each in held.values()):
+                raise Conflict(f"a vault has bytes of {path}: trim those, or remove it")
+        self._grid.trash.purge(who, self._grid.trash.remove(who, path, recursive=recursive).id)
 
     @property
     def _off_limits(self) -> list[str]:
@@ -84,8 +115,6 @@ class InPlace:
             raise InvalidInput(f"{directory} is in this site's own home or vault")
         if top == paths.ROOT:
             raise InvalidInput("the root folder has no name to be stored under")
-        if not os.path.isdir(top):
-            raise NotFound(f"the server has no directory {directory}")
         return top
 
     def _register_all(

@@ -2,6 +2,7 @@
 
 import time
 
+from gridstore.irods.catalog.specific import ALIASES
 from gridstore.irods.routing import Call, Calls, Reply, json_reply
 from gridstore.irods.services import RELEASE, Services
 
@@ -30,5 +31,5 @@ def add_calls(calls: Calls, services: Services) -> None:
     def hints(_call: Call) -> Reply:
         hashing = {"hash_scheme": "SHA256", "match_hash_policy": "compatible"}
         return json_reply(
-            hashing | {"plugins": [], "rules": [], "specific_queries": []}, "BytesBuf"
+            hashing | {"plugins": [], "rules": [], "specific_queries": ALIASES}, "BytesBuf"
         )

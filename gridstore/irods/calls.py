@@ -1,8 +1,8 @@
 """Every call that is answered."""
 
-from gridstore.irods import about, rules, signing_in
+from gridstore.irods import about, rules, signing_in, tickets
 from gridstore.irods.admin import administration, permissions
-from gridstore.irods.catalog import genquery, metadata
+from gridstore.irods.catalog import genquery, metadata, specific
 from gridstore.irods.data import calls as data
 from gridstore.irods.routing import Calls
 from gridstore.irods.services import Services
@@ -14,7 +14,9 @@ _SUBJECTS = (
     administration,
     permissions,
     genquery,
+    specific,
     metadata,
+    tickets,
     data,
 )
 

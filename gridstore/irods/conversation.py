@@ -9,8 +9,8 @@ from contextlib import suppress
 from dataclasses import replace
 
 from gridstore.access.model import ANONYMOUS, Identity, Origin
-from gridstore.errors import FondsError
-from gridstore.irods.routing import Call, Calls, Fault, Reply, Session, status_of
+from gridstore.errors import FondsError, SignInRequired
+from gridstore.irods.routing import Call, Calls, Fault, Reply, Session, coded, status_of
 from gridstore.irods.services import RELEASE, Services
 from gridstore.irods.wire.frames import Channel, Hangup, Header
 from gridstore.irods.wire.layouts import Malformed, Message
@@ -142,7 +142,11 @@ class Conversation:
         who = self._caller(session) if route.needs_sign_in else ANONYMOUS
         message = self._packing.unpack(route.takes, body) if route.takes else {}
         call = Call(session, who, message, self._channel.raw(), header.raw_size)
-        return route.handler(call) or Reply()
+        if not route.needs_sign_in:
+            return route.handler(call) or Reply()
+        # It is what anonymous is told, who has signed in here.
+        with coded(SignInRequired, "CAT_NO_ACCESS_PERMISSION"):
+            return route.handler(call) or Reply()
 
     def _caller(self, session: Session) -> Identity:
         """Asked for each call, so that a change of rights or a revocation takes effect at once."""

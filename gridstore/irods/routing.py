@@ -1,7 +1,7 @@
 """Calls by their number, and what a handler gets and gives."""
 
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
 
@@ -10,7 +10,7 @@ import msgspec
 from gridstore.access.grid_passwords import Proof
 from gridstore.access.model import Identity, Origin
 from gridstore.error_numbers import NUMBERS, number_of
-from gridstore.errors import FondsError, InvalidInput
+from gridstore.errors import FondsError, InvalidInput, Refused
 from gridstore.irods.wire.frames import Channel
 from gridstore.irods.wire.layouts import Message
 
@@ -23,6 +23,17 @@ class Fault(FondsError):
     def __init__(self, name: str, message: str) -> None:
         super().__init__(message)
         self.number = NUMBERS[name]
+
+
+@contextmanager
+def coded(kind: type[FondsError], code: str) -> Iterator[None]:
+    """Give one kind of error the code that clients expect here. A rule's refusal keeps its own."""
+    try:
+        yield
+    except kind as error:
+        if isinstance(error, Refused):
+            raise
+        raise Fault(code, str(error)) from None
 
 
 def status_of(error: FondsError) -> int:
@@ -44,6 +55,8 @@ class Session:
     answered_challenge: bytes = b""
     proof: Proof | None = None
     ticket: str = ""
+    # Whether the ticket had a use left for this connection. Clients query after a download too.
+    ticket_was_good: bool = False
     # Closed with the connection, however it ends.
     leftovers: ExitStack = field(default_factory=ExitStack)
     _kept: dict[object, Any] = field(default_factory=dict)

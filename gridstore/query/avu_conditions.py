@@ -20,6 +20,8 @@ from gridstore.tables import avus
 Counter = Callable[..., int]
 
 _ONE: Any = literal_column("1")
+_PARTS = {f"ATTR_{suffix}": part for suffix, part in AVU_PARTS.items()}
+_PARTS |= {"ATTR_ID": "id", "CREATE_TIME": "created", "MODIFY_TIME": "modified"}
 _FIRST_COUNT, _GROWTH = 256, 4
 
 
@@ -45,7 +47,7 @@ class WantedAvu:
     @property
     def indexed(self) -> list[Condition]:
         """Those that the index on attribute and value can serve."""
-        usable = [e for e in self.conditions if is_range(e) and _part(e) != "unit"]
+        usable = [e for e in self.conditions if is_range(e) and _part(e) in ("attribute", "value")]
         return usable if any(_part(each) == "attribute" for each in usable) else []
 
     @property
@@ -57,7 +59,7 @@ class WantedAvu:
 
     def sql(self, comparer: Comparer, table: Any, only: Sequence[Condition] = ()) -> list[Any]:
         return [
-            comparer.sql(columns.named(each.column), each, table.c[_part(each)])
+            comparer.sql(columns.named(each.column), each, _subject(table, _part(each)))
             for each in only or self.conditions
         ]
 
@@ -91,7 +93,7 @@ def wanted(source: Source, conditions: Sequence[Condition]) -> list[WantedAvu]:
     """
     places = {
         part: [at for at, each in enumerate(conditions) if _part(each) == part]
-        for part in AVU_PARTS.values()
+        for part in _PARTS.values()
     }
     names = places.pop("attribute")
     found = [WantedAvu(source, [conditions[at]]) for at in names]
@@ -123,5 +125,9 @@ def fewest(counters: Sequence[Counter]) -> int:
     return best
 
 
+def _subject(table: Any, part: str) -> Any:
+    return table.c[part] // 1000 if part in ("created", "modified") else table.c[part]
+
+
 def _part(condition: Condition) -> str:
-    return AVU_PARTS[condition.column.rpartition("_")[2]]
+    return _PARTS[condition.column.split("_", 2)[2]]

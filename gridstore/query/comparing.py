@@ -8,18 +8,15 @@ from collections.abc import Callable, Sequence
 from itertools import takewhile
 from typing import Any
 
-from sqlalchemy import Double, Text, and_, case, cast, func, literal, or_
+from sqlalchemy import Double, Text, and_, cast, func, literal, or_
 
 from gridstore import paths
 from gridstore.catalog.columns import Long, SortedText
 from gridstore.errors import InvalidInput
 from gridstore.query import periods
-from gridstore.query.columns import Column, Kind, named
+from gridstore.query.columns import NUMBER, Column, Kind, as_number, named
 from gridstore.query.model import Comparison, Condition, Operator
 from gridstore.query.sources import Scope
-
-# Bounded, since PostgreSQL fails on a number that is too large to square.
-NUMBER = r"^[-+]?([0-9]{1,40}(\.[0-9]{0,40})?|\.[0-9]{1,40})([eE][-+]?[0-9]{1,2})?\Z"
 
 _ORDERINGS: dict[Operator, Callable[[Any, Any], Any]] = {
     Operator.LESS: operator.lt,
@@ -34,15 +31,6 @@ _PIECES = re.compile(r"\\(.)|([%_])|(.)", re.DOTALL)
 def escaped(text: str) -> str:
     """A pattern for `like` that matches only this text."""
     return re.sub(r"[%_\\]", r"\\\g<0>", text)
-
-
-def as_number(text: Any) -> Any:
-    """Null for text that is no number."""
-    return case((text.regexp_match(NUMBER), cast(text, Double)))
-
-
-def by_code_point(scope: Scope, text: Any) -> Any:
-    return text if scope.is_sqlite else cast(text, Text).collate("C")
 
 
 def is_range(condition: Condition) -> bool:
@@ -102,7 +90,7 @@ class Comparer:
         elif column.kind == Kind.NUMBER:
             subject = cast(subject, Text)
         if getattr(subject, "table", None) is None or subject.type is not SortedText:
-            subject = by_code_point(self.scope, subject)
+            subject = self.scope.by_code_point(subject)
         if self.is_upper_cased:
             subject = func.upper(subject, type_=Text)
         if given.operator in (*_ORDERINGS, Operator.BETWEEN):

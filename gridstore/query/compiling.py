@@ -1,20 +1,22 @@
 """A query as one SELECT."""
 
 import re
-from collections.abc import Sequence, Set
+from collections.abc import Mapping, Sequence, Set
 from typing import Any
 
-from sqlalchemy import Select, func, select
+from sqlalchemy import Select, and_, func, or_, select, true
 
 from gridstore.catalog.transaction import Reader
 from gridstore.errors import InvalidInput, TooLarge
 from gridstore.query import avu_conditions, columns, joining
 from gridstore.query import sources as s
 from gridstore.query.avu_conditions import WantedAvu
-from gridstore.query.columns import Kind
-from gridstore.query.comparing import Comparer, as_number, by_code_point, is_range
-from gridstore.query.model import Aggregate, Condition, Operator, Order, Query, Selection
-from gridstore.query.sources import AVU_SOURCES, Scope, Source
+from gridstore.query.columns import Kind, as_number, listed
+from gridstore.query.comparing import Comparer, is_range
+from gridstore.query.model import Aggregate, Condition, Formula, Operator, Order, Query, Selection
+from gridstore.query.sources import AVU_SOURCES, Listing, Scope, Source
+
+Listings = Mapping[Source, Listing]
 
 MOST_SELECTIONS, MOST_COMPARISONS, MOST_VALUES, LONGEST_VALUE = 100, 100, 5000, 4000
 
@@ -30,30 +32,60 @@ def kind_of(selection: Selection) -> Kind:
     return Kind.NUMBER
 
 
-def statement(db: Reader, scope: Scope, query: Query) -> Select[Any]:
-    _check(query)
-    comparer = Comparer(scope, is_upper_cased=query.is_upper_cased)
-    shown = {columns.named(each.column).source for each in query.selections}
+def statement(db: Reader, comparer: Comparer, query: Query, listings: Listings) -> Select[Any]:
+    scope = comparer.scope
+    rows = select(*(_value(scope, e).label(f"c{at}") for at, e in enumerate(query.selections)))
+    if query.formula:
+        rows = rows.where(_holds(comparer, query.formula))
+    used = {columns.named(each).source for each in query.columns}
+    if used.isdisjoint(listed.SOURCES):
+        rows = _of_tables(db, comparer, query, rows, used)
+    elif len(used) == 1:
+        given = {re.sub(r".*\(|\)", "", each) for each in query.columns}
+        rows = rows.select_from(listed.relation(scope, listings[used.pop()](scope.who), given))
+        rows = rows.where(*(comparer.sql(columns.named(e.column), e) for e in query.conditions))
+    else:
+        raise InvalidInput("tickets, delayed rules and quotas join nothing: ask for each alone")
+    arranged = _arranged(query, rows.subquery("found").c)
+    return arranged.offset(query.offset or None).limit(query.limit)
+
+
+def _of_tables(db: Reader, comparer: Comparer, query: Query, rows: Any, used: Set[Source]) -> Any:
+    in_rows = *query.selections, *(query.formula.conditions() if query.formula else ())
+    shown = {columns.named(each.column).source for each in in_rows}
     by_source: dict[Source, list[Condition]] = {}
     for each in query.conditions:
         by_source.setdefault(columns.named(each.column).source, []).append(each)
-    used = shown | by_source.keys()
     avus = {each: avu_conditions.wanted(each, by_source.pop(each, [])) for each in AVU_SOURCES}
     plain = [each for conditions in by_source.values() for each in conditions]
     start = _start(db, comparer, used, plain, [*avus[Source.FILE_AVU], *avus[Source.FOLDER_AVU]])
 
-    rows = select(*(_value(scope, e).label(f"c{at}") for at, e in enumerate(query.selections)))
-    rows = joining.joined(rows, scope.who, used, start.source if start else None)
+    rows = joining.joined(rows, comparer.scope, used, start.source if start else None)
     rows = rows.where(*(comparer.sql(columns.named(each.column), each) for each in plain))
     if start:
         rows = rows.where(start.leads(comparer))
     for source, of in AVU_SOURCES.items():
         wanted = avus[source]
         if source in shown:  # as in iRODS, the AVU that is shown is the first that is asked for
-            rows = rows.join(of.shown, of.shown.c[of.key] == of.subject_id + 0)
+            rows = rows.join(
+                of.shown, of.shown.c[of.key] == of.subject_id + 0, isouter=query.formula is not None
+            )
             rows = rows.where(*(wanted.pop(0).sql(comparer, of.shown) if wanted else ()))
         rows = rows.where(*(each.follows(comparer) for each in wanted if each is not start))
-    return _arranged(query, rows.subquery("found").c)
+    return rows
+
+
+def _holds(comparer: Comparer, part: Formula | Condition) -> Any:
+    if isinstance(part, Condition):
+        return comparer.sql(columns.named(part.column), part)
+    parts = [_holds(comparer, each) for each in part.parts]
+    return (
+        or_(*parts)
+        if part.joint == "or"
+        else ~parts[0]
+        if part.joint == "not"
+        else and_(true(), *parts)
+    )
 
 
 def _start(
@@ -97,13 +129,13 @@ def _value(scope: Scope, selection: Selection) -> Any:
         return sql
     if selection.aggregate in (Aggregate.SUM, Aggregate.AVG):
         return as_number(sql)
-    return by_code_point(scope, sql)
+    return scope.by_code_point(sql)
 
 
 def _arranged(query: Query, values: Any) -> Select[Any]:
     """In the order asked for, and then in that of the columns, so that no answer is arbitrary."""
     pairs = [
-        (each, getattr(func, each.aggregate)(value) if each.aggregate else value)
+        (each, _aggregated(each, value))
         for each, value in zip(query.selections, values, strict=True)
     ]
     result = select(*(value for _, value in pairs))
@@ -111,7 +143,7 @@ def _arranged(query: Query, values: Any) -> Select[Any]:
         result = result.group_by(*(value for each, value in pairs if not each.aggregate))
     elif query.is_distinct:
         result = result.distinct()
-    pairs.sort(key=lambda pair: (not pair[0].order, bool(pair[0].aggregate and not pair[0].order)))
+    pairs.sort(key=lambda pair: _rank(query, pair[0]))
     return result.order_by(
         *(
             value.desc().nulls_last() if each.order == Order.DOWN else value.asc().nulls_first()
@@ -120,12 +152,27 @@ def _arranged(query: Query, values: Any) -> Select[Any]:
     )
 
 
-def _check(query: Query) -> None:
+def _aggregated(selection: Selection, value: Any) -> Any:
+    if selection.aggregate == Aggregate.COUNT_DISTINCT:
+        return func.count(value.distinct())
+    return getattr(func, selection.aggregate)(value) if selection.aggregate else value
+
+
+def _rank(query: Query, selection: Selection) -> int:
+    if selection.order:
+        return -1
+    if selection.aggregate:
+        return len(query.usual_order) + 1
+    return (*query.usual_order, selection.column).index(selection.column)
+
+
+def check(query: Query) -> None:
     if not query.selections:
         raise InvalidInput("the query selects no column")
-    if not all(each.alternatives and all(each.alternatives) for each in query.conditions):
+    conditions = query.every_condition
+    if not all(each.alternatives and all(each.alternatives) for each in conditions):
         raise InvalidInput("a condition of the query compares nothing")
-    comparisons = [e for given in query.conditions for some in given.alternatives for e in some]
+    comparisons = [e for given in conditions for some in given.alternatives for e in some]
     values = [value for each in comparisons for value in each.values]
     for count, most, what in (
         (len(query.selections), MOST_SELECTIONS, "columns"),

@@ -14,7 +14,8 @@ from gridstore.catalog.transaction import Reader
 from gridstore.errors import InvalidInput
 from gridstore.query import periods
 from gridstore.query.answers import Answer
-from gridstore.query.comparing import NUMBER, escaped
+from gridstore.query.columns import NUMBER
+from gridstore.query.comparing import escaped
 from gridstore.query.model import Comparison, Condition, Operator, Query, Selection
 from gridstore.query.running import Running
 from gridstore.sizes import parse_size

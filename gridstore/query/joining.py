@@ -1,27 +1,37 @@
 """The joins that a query's columns imply, narrowed to what the caller may read."""
 
 from collections.abc import Set
+from functools import partial
 from typing import Any
 
-from sqlalchemy import Select, and_, case, false, or_, true
+from sqlalchemy import Select, and_, case, exists, false, or_, select, true
 
 from gridstore.access import acls
-from gridstore.access.model import SYSTEM_ID, Identity
+from gridstore.access.model import SYSTEM_ID, Identity, Level
 from gridstore.errors import InvalidInput
 from gridstore.query import sources as s
-from gridstore.query.sources import Source
-from gridstore.tables import contents, versions
+from gridstore.query.sources import Scope, Source
+from gridstore.tables import (
+    acl_entries,
+    contents,
+    distinguished_names,
+    memberships,
+    principals,
+    versions,
+)
+from gridstore.tree import lookup
+from gridstore.tree.model import Window
 
 OF_FILES = {Source.FILE, Source.CONTENT, Source.FILE_OWNER, Source.REPLICA}
 OF_FILES |= {Source.FILE_GRANT, Source.FILE_AVU}
 _OF_FOLDERS = {Source.FOLDER, Source.FOLDER_OWNER, Source.FOLDER_GRANT, Source.FOLDER_AVU}
-_OF_USERS = {Source.USER, Source.GROUP, Source.USER_AVU}
+_OF_USERS = {Source.USER, Source.GROUP, Source.USER_AVU, Source.OTHER_NAME}
 _OF_RESOURCES = {Source.RESOURCE, Source.RESOURCE_AVU}
 
 
-def joined(query: Select[Any], who: Identity, used: Set[Source], start: Source | None) -> Any:
+def joined(query: Select[Any], scope: Scope, used: Set[Source], start: Source | None) -> Any:
     """`start` is the AVUs from which the database is to begin, if any."""
-    has_files = bool(used & OF_FILES)
+    who, has_files = scope.who, bool(used & OF_FILES)
     has_tree = has_files or bool(used & {*_OF_FOLDERS, Source.PATH, Source.PARENT})
     if has_tree and used & _OF_USERS and not used & {Source.FILE_GRANT, Source.FOLDER_GRANT}:
         used = {*used, Source.FILE_GRANT if has_files else Source.FOLDER_GRANT}
@@ -30,7 +40,7 @@ def joined(query: Select[Any], who: Identity, used: Set[Source], start: Source |
             raise InvalidInput("only files join resources to the rest: name a DATA_ column too")
         used = {*used, Source.REPLICA}
     if has_files:
-        query = _files(query, who, used, start)
+        query = _files(query, scope, used, start)
     elif has_tree:
         query = query.select_from(s.folder)
     elif used & _OF_USERS:
@@ -38,22 +48,25 @@ def joined(query: Select[Any], who: Identity, used: Set[Source], start: Source |
     elif used & _OF_RESOURCES:
         query = query.select_from(s.resource)
     if has_tree:
-        query = _folders(query, who, used, has_files)
+        query = _folders(query, scope, used, has_files)
         if start != Source.FILE_AVU:  # opens the index of collections to the planner
             query = query.where(s.folder.c.path_key.is_not(None))
     if used & _OF_USERS:
         query = _users(query, who, used)
-    if not who.is_admin and Source.RESOURCE_AVU in used:
+    lists_resources = bool(used & _OF_RESOURCES) and not has_tree
+    if (Source.RESOURCE_AVU in used and not who.is_admin) or (lists_resources and who.is_anonymous):
         query = query.where(false())
     return query
 
 
-def _files(query: Any, who: Identity, used: Set[Source], start: Source | None) -> Any:
-    file = s.file.c
+def _files(query: Any, scope: Scope, used: Set[Source], start: Source | None) -> Any:
+    who, file = scope.who, s.file.c
     # Adding 0 keeps the planner from going through a whole collection instead.
     parent_id = file.parent_id + 0 if start == Source.FILE_AVU else file.parent_id
     query = query.select_from(s.file).join(s.folder, s.folder.c.id == parent_id)
-    query = query.where(file.path.is_(None), acls.readable_by(who, file.acl_id))
+    query = query.where(
+        file.path.is_(None), or_(acls.readable_by(who, file.acl_id), _file_shows(scope.window))
+    )
     if used & {Source.CONTENT, Source.REPLICA}:
         is_current = and_(versions.c.node_id == file.id + 0, versions.c.number == file.version)
         query = query.join(versions, is_current)
@@ -70,13 +83,15 @@ def _files(query: Any, who: Identity, used: Set[Source], start: Source | None) -
     return query
 
 
-def _folders(query: Any, who: Identity, used: Set[Source], has_files: bool) -> Any:
-    folder = s.folder.c
+def _folders(query: Any, scope: Scope, used: Set[Source], has_files: bool) -> Any:
+    who, window, folder = scope.who, scope.window, s.folder.c
     # The keys of the trash and of stand-ins begin otherwise. Without the CASE, PostgreSQL expects
     # a single collection, and goes through the files anew for each.
     query = query.where(case((folder.path_key.like("/%"), true()), else_=false()))
     if used & _OF_FOLDERS or not has_files:
-        query = query.where(acls.readable_by(who, folder.acl_id))
+        # Clients look up a file's collection before the file, and then name a column of both.
+        shows = _file_shows(window) if has_files else _folder_shows(window)
+        query = query.where(or_(acls.readable_by(who, folder.acl_id), shows))
     if Source.PARENT in used:
         query = query.outerjoin(s.parent, s.parent.c.id == folder.parent_id)
     if Source.FOLDER_OWNER in used:
@@ -84,6 +99,19 @@ def _folders(query: Any, who: Identity, used: Set[Source], has_files: bool) -> A
     if Source.FOLDER_GRANT in used:
         query = _grants(query, who, s.folder, s.folder_grant, s.folder_grantee)
     return query
+
+
+def _file_shows(window: Window | None) -> Any:
+    if window is None or not window.top.is_collection:
+        return s.file.c.id == window.top.id if window else false()
+    return and_(_folder_shows(window), acls.allows(window.owner, s.file.c.acl_id, Level.OWN))
+
+
+def _folder_shows(window: Window | None) -> Any:
+    if window is None or not window.top.is_collection:
+        return false()
+    is_within = partial(lookup.within, s.folder.c.path_key)
+    return and_(is_within(window.top.path), *(~is_within(each) for each in window.barred))
 
 
 def _grants(query: Any, who: Identity, node: Any, grant: Any, grantee: Any) -> Any:
@@ -96,16 +124,35 @@ def _users(query: Any, who: Identity, used: Set[Source]) -> Any:
     if used & {Source.FILE_GRANT, Source.FOLDER_GRANT}:
         grant = s.file_grant if Source.FILE_GRANT in used else s.folder_grant
         query = query.join(s.user, s.user.c.id == grant.c.principal_id)
-    if used & {Source.GROUP, Source.USER_AVU}:
-        query = query.where(_is_known(who, s.user))
+    if used & {Source.USER_AVU, Source.OTHER_NAME}:
+        query = query.where(_is_known(who, s.user) if who.is_admin else _is_own(who, s.user))
+    if Source.OTHER_NAME in used:
+        query = query.join(distinguished_names, distinguished_names.c.user_id == s.user.c.id)
     if Source.GROUP in used:
         query = query.join(s.membership, s.membership.c.user_id == s.user.c.id)
         query = query.join(s.group, s.group.c.id == s.membership.c.group_id)
+        query = query.where(
+            _is_known(who, s.user), or_(_lists_accounts(who), _is_own(who, s.group))
+        )
     return query
 
 
-def _is_known(who: Identity, principal: Any) -> Any:
-    """Only administrators list the accounts. Others know their own, and their groups."""
-    if who.is_admin:
-        return and_(principal.c.id != SYSTEM_ID, ~principal.c.is_placeholder)
+def _is_own(who: Identity, principal: Any) -> Any:
     return principal.c.id.in_(who.principal_ids) if not who.is_anonymous else false()
+
+
+def _lists_accounts(who: Identity) -> Any:
+    caller = principals.alias("caller").c
+    return true() if who.is_admin else exists().where(caller.id == who.id, caller.is_group_admin)
+
+
+def _is_known(who: Identity, principal: Any) -> Any:
+    """Users know their groups, those who are in them, and those whose grants they are shown."""
+    is_account = and_(principal.c.id != SYSTEM_ID, ~principal.c.is_placeholder)
+    if who.is_admin or who.is_anonymous:
+        return is_account if who.is_admin else false()
+    fellows = select(memberships.c.user_id).where(memberships.c.group_id.in_(who.principal_ids))
+    entry = acl_entries.alias("entry").c
+    grantees = select(entry.principal_id).where(acls.writable_by(who, entry.acl_id))
+    is_near = _is_own(who, principal), principal.c.id.in_(fellows), principal.c.id.in_(grantees)
+    return and_(is_account, or_(_lists_accounts(who), *is_near))

@@ -1,11 +1,14 @@
 """A query as plain values. The parser builds one from text, and a protocol may build its own."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import StrEnum
+from typing import Literal
 
 
 class Aggregate(StrEnum):
     COUNT = "count"
+    COUNT_DISTINCT = "count_distinct"
     SUM = "sum"
     MIN = "min"
     MAX = "max"
@@ -54,6 +57,18 @@ class Condition:
 
 
 @dataclass(frozen=True)
+class Formula:
+    """Conditions on several columns. Each speaks of the row's own AVU, and never of another."""
+
+    joint: Literal["and", "or", "not"]
+    parts: tuple["Formula | Condition", ...]
+
+    def conditions(self) -> Iterator[Condition]:
+        for part in self.parts:
+            yield from part.conditions() if isinstance(part, Formula) else (part,)
+
+
+@dataclass(frozen=True)
 class Selection:
     column: str
     aggregate: Aggregate | None = None
@@ -67,6 +82,20 @@ class Query:
     is_distinct: bool = True
     # The letters a to z of a column are put in upper case before it is compared.
     is_upper_cased: bool = False
+    # It must hold too. With one, even an empty one, what has no AVU gives a row with an empty AVU.
+    formula: Formula | None = None
+    # Those of these columns that are selected decide the order, after any that are asked to.
+    usual_order: tuple[str, ...] = ()
+    offset: int = 0
+    limit: int | None = None
+
+    @property
+    def columns(self) -> set[str]:
+        return {e.column for e in self.selections} | {e.column for e in self.every_condition}
+
+    @property
+    def every_condition(self) -> list[Condition]:
+        return [*self.conditions, *(self.formula.conditions() if self.formula else ())]
 
     @property
     def labels(self) -> list[str]:

@@ -1,7 +1,7 @@
 """GenQuery in iquest's syntax. Whether its columns exist is asked only when it is run."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from gridstore.errors import InvalidInput, TooLarge
@@ -26,7 +26,7 @@ _TOKEN = re.compile(
     re.VERBOSE,
 )
 _ORDERS = {"order": Order.UP, "order_asc": Order.UP, "order_desc": Order.DOWN}
-_AGGREGATES = {each.value: each for each in Aggregate}
+_AGGREGATES = {each.value: each for each in Aggregate if each != Aggregate.COUNT_DISTINCT}
 _OPERATORS = {each.value: each for each in Operator} | dict.fromkeys(
     ("==", "<>", "!="), Operator.EQUAL
 )
@@ -39,7 +39,7 @@ class _Token(NamedTuple):
 
 
 def parse(text: str) -> Query:
-    parser = _Parser(text)
+    parser = Parser(text)
     parser.expect("select")
     selections = [parser.selection()]
     while parser.accept(","):
@@ -52,13 +52,22 @@ def parse(text: str) -> Query:
 
 def parse_condition(column: str, text: str) -> Condition:
     """What follows a column's name, such as `like 'a%' || = 'b'`."""
-    parser = _Parser(text)
+    parser = Parser(text)
     condition = parser.condition(column)
     parser.finish("|| or &&")
     return condition
 
 
-class _Parser:
+def filled(text: str, values: Sequence[str]) -> str:
+    """Each ? stands for one of the values, which cannot change the query."""
+    first, *pieces = text.split("?") if values else [text]
+    if len(pieces) != len(values):
+        raise InvalidInput(f"the query has {len(pieces)} ? for {len(values)} values")
+    quoted = ("'{}'".format(each.replace("'", "''")) for each in values)
+    return first + "".join(map("".join, zip(quoted, pieces, strict=True)))
+
+
+class Parser:
     def __init__(self, text: str) -> None:
         if len(text) > LONGEST_QUERY:
             raise TooLarge(f"the query is longer than {LONGEST_QUERY:,} characters")

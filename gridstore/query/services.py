@@ -8,13 +8,15 @@ from gridstore.query import parsing
 from gridstore.query.avu_editing import AvuEditing
 from gridstore.query.finding import Finding
 from gridstore.query.running import Running
+from gridstore.query.sources import Source
 from gridstore.query.subject_avus import SubjectAvus
 
 
 class Queries:
     def __init__(self, grid: Grid, seconds: float) -> None:
-        running = Running(grid.catalog, grid.storage, grid.zone.name, seconds)
-        self.answer = running.answer
+        running = Running(grid.storage, grid.zone.name, seconds)
+        self.answer, self.as_sql, self.listings = running.answer, running.as_sql, running.listings
+        self.listings[Source.QUOTA] = grid.quotas.as_rows
         self.find = Finding(grid.catalog, running).find
         self.subject_avus = SubjectAvus(grid.catalog, grid.storage)
         self.avu_editing = AvuEditing(grid.catalog, grid.avus, self.subject_avus, running)

@@ -1,15 +1,17 @@
 """The tables that a query's columns come from, each under the name of the part that it plays."""
 
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
-from sqlalchemy import Table, literal_column, select, union_all
+from sqlalchemy import Table, Text, cast, literal_column, select, union_all
 
 from gridstore import tables
 from gridstore.access.model import SIGNED_IN_GROUP_ID, SYSTEM_ID, Identity
 from gridstore.query.tables import principal_avus, resource_avus
 from gridstore.resources.storage import Storage
+from gridstore.tree.model import Window
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,10 @@ class Scope:
     zone: str
     storage: Storage
     is_sqlite: bool
+    window: Window | None = None
+
+    def by_code_point(self, text: Any) -> Any:
+        return text if self.is_sqlite else cast(text, Text).collate("C")
 
 
 class Source(Enum):
@@ -39,9 +45,17 @@ class Source(Enum):
     FOLDER_AVU = auto()
     USER = auto()
     GROUP = auto()
+    OTHER_NAME = auto()
     USER_AVU = auto()
     RESOURCE = auto()
     RESOURCE_AVU = auto()
+    TICKET = auto()
+    DELAYED_RULE = auto()
+    QUOTA = auto()
+
+
+# What a caller may see of a source that is no table, each row by the names of its columns.
+Listing = Callable[[Identity], Iterable[Mapping[str, object]]]
 
 
 file, folder, parent = map(tables.nodes.alias, ("file", "folder", "parent"))

@@ -65,7 +65,9 @@ class Copying:
             kept = {k: path for k, path in made.copies.items() if k not in needless}
             wanted[content_id] = StagedContent(kept, made.size, made.sha256, b"", made.needs_upkeep)
         holdings.retire(tx, self.storage.forest(), replaced, 0)
-        staging.record_copies(tx, wanted)
+        staging.record_copies(
+            tx, wanted, [r for each in now.values() for r in each.replicas.values()]
+        )
         self.incidents.record(
             tx, REPAIRED, [(each, "is replaced by a good copy") for each in replaced]
         )

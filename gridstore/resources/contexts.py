@@ -6,6 +6,9 @@ from gridstore.errors import InvalidInput
 from gridstore.resources.composition import LOAD_BALANCED, ROUND_ROBIN
 from gridstore.resources.stores import kinds
 
+# What stands for the host and the path of a resource that holds no files itself.
+NO_HOST, NO_PATH = "EMPTY_RESC_HOST", "EMPTY_RESC_PATH"
+
 IRODS_TYPES = {
     kinds.FILESYSTEM: "unixfilesystem",
     kinds.SCRIPT: "univmss",

@@ -12,7 +12,7 @@ from typing import Self, TypeVar
 from sqlalchemy import bindparam
 
 from gridstore.catalog.database import Catalog
-from gridstore.catalog.transaction import Transaction, Values
+from gridstore.catalog.transaction import Row, Transaction, Values
 from gridstore.errors import ChecksumMismatch, FondsError, Unavailable
 from gridstore.jobs import outbox
 from gridstore.resources import voting
@@ -200,21 +200,35 @@ def record(tx: Transaction, staged: Sequence[StagedContent]) -> list[int]:
     return [*entered]
 
 
-def record_copies(tx: Transaction, staged: dict[int, StagedContent]) -> None:
-    """As replicas of the contents that they are listed under."""
+def record_copies(
+    tx: Transaction, staged: dict[int, StagedContent], former: Iterable[Row] = ()
+) -> None:
+    """As replicas of the contents that they are listed under.
+
+    Each is numbered after the `former` replicas of its content, unless it takes the place of one.
+    """
+    numbers = defaultdict[int, dict[int, int]](dict)
+    for replica in former:
+        numbers[replica.content_id][replica.resource_id] = replica.number
     rows = []
     for content_id, each in staged.items():
         each.is_recorded = True
-        rows += [replica_row(tx, content_id, *copy) for copy in each.copies.items()]
+        taken = numbers.get(content_id) or {}
+        for resource_id in sorted(each.copies):
+            number = taken.setdefault(resource_id, max(taken.values(), default=-1) + 1)
+            rows.append(replica_row(tx, content_id, resource_id, each.copies[resource_id], number))
     tx.insert(replicas, rows)
     outbox.enqueue(tx, UPKEEP_JOB, [k for k, each in staged.items() if each.needs_upkeep])
 
 
-def replica_row(tx: Transaction, content_id: int, resource_id: int, path: str) -> Values:
+def replica_row(
+    tx: Transaction, content_id: int, resource_id: int, path: str, number: int = 0
+) -> Values:
     return {
         "content_id": content_id,
         "resource_id": resource_id,
         "path": path,
+        "number": number,
         "status": GOOD,
         "created": tx.now,
         "checked": tx.now,

@@ -6,7 +6,7 @@ import logging
 from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Protocol
 
-from gridstore.errors import InvalidInput, RuleFailed
+from gridstore.errors import RuleFailed
 from gridstore.rules.values import Value, text
 
 if TYPE_CHECKING:
@@ -94,12 +94,9 @@ class Context:
 
     def query(self, query: str, *values: object) -> Iterator[dict[str, str]]:
         """GenQuery. Each ? stands for one of the values, which cannot change the query."""
-        first, *pieces = query.split("?") if values else [query]
-        if len(pieces) != len(values):
-            raise InvalidInput(f"the query has {len(pieces)} ? for {len(values)} values")
-        quoted = ("'{}'".format(text(each).replace("'", "''")) for each in values)
-        filled = first + "".join(map("".join, zip(quoted, pieces, strict=True)))
-        return self._host.query(self._run, filled)
+        from gridstore.query.parsing import filled
+
+        return self._host.query(self._run, filled(query, [*map(text, values)]))
 
     def call(self, microservice: str, *arguments: Value) -> Value:
         """Leave out its outputs. Return its result, or else its output, or a list of several."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import msgspec
 from sqlalchemy import bindparam, exists, func, select
@@ -15,7 +15,7 @@ from gridstore.catalog.transaction import KEYS, Reader, Row, Transaction
 from gridstore.errors import Conflict, FondsError, RuleFailed, Unavailable
 from gridstore.jobs import outbox
 from gridstore.points import Facts
-from gridstore.rules.schedules import Repetition
+from gridstore.rules.schedules import Repetition, spelled_duration
 from gridstore.rules.tables import delayed, occasions
 from gridstore.tables import jobs, principals
 
@@ -147,13 +147,29 @@ class Delays:
     @reads
     def waiting(self, db: Reader, who: Identity, after: int, limit: int) -> list[Waiting]:
         who.require_signed_in("list delayed rules")
-        query = select(delayed, principals.c.name.label("user")).join(principals)
-        query = query if who.is_admin else query.where(delayed.c.user_id == who.id)
+        query = _delayed_for(who)
         return [
             Waiting(row.id, row.user, row.name, row.due, _repetition(row).every_ms, row.outcome)
             for row in db.rows(
                 query.where(delayed.c.id > after).order_by(delayed.c.id).limit(limit)
             )
+        ]
+
+    @reads
+    def as_rows(self, db: Reader, who: Identity) -> list[dict[str, object]]:
+        """For queries."""
+        return [
+            {
+                "RULE_EXEC_ID": row.id,
+                "RULE_EXEC_NAME": msgspec.json.decode(row.work)["body"]
+                if row.kind == SCRIPT
+                else row.name,
+                "RULE_EXEC_USER_NAME": row.user,
+                "RULE_EXEC_TIME": row.due,
+                "RULE_EXEC_FREQUENCY": spelled_duration(_repetition(row).every_ms),
+                "RULE_EXEC_STATUS": row.outcome,
+            }
+            for row in db.rows(_delayed_for(who))
         ]
 
     @writes
@@ -207,6 +223,11 @@ class Delays:
     def _delete(self, tx: Transaction, ids: Sequence[int]) -> None:
         tx.delete(delayed.c.id, ids)
         outbox.drop(tx, DELAYED_JOB, ids)
+
+
+def _delayed_for(who: Identity) -> Any:
+    query = select(delayed, principals.c.name.label("user")).join(principals)
+    return query if who.is_admin else query.where(delayed.c.user_id == who.id)
 
 
 def _json(repetition: Repetition) -> str:

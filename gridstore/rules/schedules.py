@@ -66,6 +66,13 @@ def duration_ms(text: str) -> int:
     raise InvalidInput(f"{text[:40]!r} is no length of time, such as 30s, 5m, 12h or 7d")
 
 
+def spelled_duration(milliseconds: int) -> str:
+    """In the largest unit that fits. Empty for none."""
+    seconds = milliseconds // 1000
+    unit = next(each for each in "dhms" if not seconds % _SECONDS[each])
+    return f"{seconds // _SECONDS[unit]}{unit}" if seconds else ""
+
+
 def _time(text: str) -> int:
     """In UTC, unless it says otherwise."""
     try:

@@ -20,6 +20,7 @@ class TicketLapsed(PermissionDenied):
     """The ticket is known, but opens nothing now. Ask its maker for another."""
 
     code = "ticket-lapsed"
+    state = State.EXPIRED
 
 
 class TicketFull(PermissionDenied):

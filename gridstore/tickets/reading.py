@@ -19,7 +19,7 @@ from gridstore.tree.browsing import Browsing
 from gridstore.tree.model import Node
 
 
-class _Reached(NamedTuple):
+class Reached(NamedTuple):
     top: Node
     maker: Identity
     node: Node
@@ -37,12 +37,12 @@ class Reading:
         return standing.admit(db, who, secret).ticket
 
     def find(self, who: Identity, secret: str, name: str) -> Node:
-        return self._reach(who, secret, name).node
+        return self.reach(who, secret, name).node
 
     def children(self, who: Identity, secret: str, name: str, after: str = "") -> Iterator[Node]:
         """By name, from the one that follows `after`. No snapshot is held between pages."""
         while True:
-            top, maker, folder = self._reach(who, secret, name)
+            top, maker, folder = self.reach(who, secret, name)
             with within.concealing(top):
                 page = self.browsing.children(maker, folder.path, after=after, limit=BATCH_SIZE)
             yield from _owned(self.browsing, maker, page)
@@ -54,14 +54,14 @@ class Reading:
         self, who: Identity, secret: str, name: str
     ) -> tuple[Node, Callable[[int, int], Generator[bytes, None, None]]]:
         """The file, and a way to read from one offset to another. Each such reading is a use."""
-        top, maker, found = self._reach(who, secret, name)
+        top, maker, found = self.reach(who, secret, name)
         with within.concealing(top):
             node, content = self.browsing.open(maker, found.path)
         return node, lambda *span: self._as_use(who, secret, name, node, content.chunks(*span), top)
 
     def zip(self, who: Identity, secret: str, name: str) -> tuple[Node, Iterator[bytes]]:
         """It is one use, once it is read."""
-        top, maker, node = self._reach(who, secret, name)
+        top, maker, node = self.reach(who, secret, name)
         if not node.is_collection:
             raise InvalidInput("only a folder comes as a zip file")
         with within.concealing(top):
@@ -80,12 +80,12 @@ class Reading:
         """Counted after the first bytes are in hand, so that storage which is down costs no use."""
         with closing(chunks), within.concealing(top):
             first = next(chunks, b"")
-            self._count(who, secret, name, node)
+            self.count(who, secret, name, node)
             yield first
             yield from chunks
 
     @writes
-    def _count(self, tx: Transaction, who: Identity, secret: str, name: str, node: Node) -> None:
+    def count(self, tx: Transaction, who: Identity, secret: str, name: str, node: Node) -> None:
         if self.find(who, secret, name).id != node.id:
             raise Conflict("it was replaced just now: try again")
         ticket = self.ticket(who, secret)
@@ -94,7 +94,7 @@ class Reading:
         audit.record(tx, actor, "read", [(node.id, node.path)], spending.circumstances(ticket, who))
 
     @reads
-    def _reach(self, db: Reader, who: Identity, secret: str, name: str) -> _Reached:
+    def reach(self, db: Reader, who: Identity, secret: str, name: str) -> Reached:
         ticket, maker, _ = standing.admit(db, who, secret)
         if not ticket.terms.may_read:
             raise PermissionDenied("this link is for sending files, and shows none")
@@ -102,7 +102,7 @@ class Reading:
         node = lookup.by_path(db, path := within.path_of(top, name))
         if node is None or not standing.owns_the_way(db, maker, top, path):
             raise within.absent(paths.printable(name))
-        return _Reached(top, maker, node)
+        return Reached(top, maker, node)
 
 
 class _OwnZips(Zips):

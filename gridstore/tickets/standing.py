@@ -42,7 +42,7 @@ def digest(secret: str) -> str:
     return hashlib.sha256(secret.encode(errors="surrogatepass")).hexdigest()
 
 
-def of_rows(db: Reader, rows: Sequence[Row]) -> list[Standing]:
+def of_rows(db: Reader, rows: Sequence[Row], *, ignores_uses: bool = False) -> list[Standing]:
     """Without those whose node has been destroyed."""
     nodes = lookup.by_ids(db, {row.node_id for row in rows})
     makers = {each: signin.identity_of(db, each) for each in {row.maker_id for row in rows}}
@@ -56,7 +56,7 @@ def of_rows(db: Reader, rows: Sequence[Row]) -> list[Standing]:
             networks=tuple(json.loads(row.networks)),
         )
         spent = row.uses, row.files_written, row.bytes_written
-        state = _state(db, row, node, maker)
+        state = _state(db, row, node, maker, ignores_uses)
         ticket = Ticket(row.id, maker.name, node, row.created, terms, state, *spent)
         return Standing(ticket, maker, allowed[row.id])
 
@@ -72,13 +72,16 @@ def admit(db: Reader, bearer: Identity, secret: str) -> Standing:
 
 def require_active(ticket: Ticket) -> None:
     if ticket.state != State.ACTIVE:
-        raise TicketLapsed(_LAPSES[ticket.state])
+        error = TicketLapsed(_LAPSES[ticket.state])
+        error.state = ticket.state
+        raise error
 
 
-def recognise(db: Reader, bearer: Identity, secret: str) -> Standing:
+def recognise(db: Reader, bearer: Identity, secret: str, *, ignores_uses: bool = False) -> Standing:
     """In whatever state. A chosen secret may be weak, so it serves only where guesses count."""
     rows = db.rows(TICKETS.where(tickets.c.digest == digest(secret)))
-    found = of_rows(db, [e for e in rows if not e.sealed or bearer.origin.scheme == "irods"])
+    rows = [e for e in rows if not e.sealed or bearer.origin.scheme == "irods"]
+    found = of_rows(db, rows, ignores_uses=ignores_uses)
     if not found:
         raise NotFound("this link is incomplete or has been revoked")
     [(ticket, maker, allowed_ids)] = found
@@ -105,10 +108,10 @@ def _is_within(address: str, networks: Sequence[str]) -> bool:
         return False
 
 
-def _state(db: Reader, row: Row, node: Node, maker: Identity) -> State:
+def _state(db: Reader, row: Row, node: Node, maker: Identity, ignores_uses: bool) -> State:
     if row.expires is not None and row.expires <= timestamps.now():
         return State.EXPIRED
-    if row.most_uses is not None and row.uses >= row.most_uses:
+    if row.most_uses is not None and row.uses >= row.most_uses and not ignores_uses:
         return State.USED_UP
     if node.is_in_trash:
         return State.IN_TRASH

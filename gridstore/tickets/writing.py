@@ -1,11 +1,12 @@
 """Writing by ticket: an ordinary put by the maker, on whose commit the ticket has the last word."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from gridstore import audit
 from gridstore.access.model import Identity
-from gridstore.catalog.database import Catalog, writes
+from gridstore.catalog.database import Catalog, reads, writes
 from gridstore.catalog.transaction import Reader, Transaction
 from gridstore.errors import (
     AlreadyExists,
@@ -20,7 +21,7 @@ from gridstore.tickets import spending, standing, within
 from gridstore.tickets.model import Ticket
 from gridstore.tickets.standing import Standing
 from gridstore.tree import lookup
-from gridstore.tree.model import Node, Outcome, PutResult, Upload
+from gridstore.tree.model import Node, Outcome, PutResult, Stored, Upload
 from gridstore.tree.uploads import Arrival, Uploads
 
 
@@ -40,16 +41,36 @@ class Writing:
         sha256: str | None = None,
     ) -> Node:
         """Store a file under a name within the ticket's top. A `size` lets it be refused unread."""
-        with self.catalog.read() as db:
-            ticket, maker, _ = found = standing.admit(db, who, secret)
-            path = _place(db, found, name)
-        spending.require_room(ticket, size or 0)
-        uploads = _ByTicket(**vars(self.uploads), bearer=who, secret=secret, name=name)
+        (ticket, maker, _), path, uploads = self.prepare(who, secret, name, size or 0)
         try:
             with within.concealing(ticket.node):
                 return uploads.put(maker, Upload(path, _metered(ticket, chunks), None, sha256)).node
         except QuotaExceeded:  # whose message has figures and places that are the maker's business
             raise QuotaExceeded("a quota leaves no room for this file") from None
+
+    @reads
+    def prepare(
+        self, db: Reader, who: Identity, secret: str, name: str, size: int
+    ) -> tuple[Standing, str, Uploads]:
+        """With the file's path, and what is to commit it."""
+        found = standing.admit(db, who, secret)
+        path = _place(db, found, name)
+        spending.require_room(found.ticket, size)
+        return found, path, _ByTicket(**vars(self.uploads), bearer=who, secret=secret, name=name)
+
+    @writes
+    def make_collection(self, tx: Transaction, who: Identity, secret: str, name: str) -> Stored:
+        """It is no use of the ticket, but a ticket that takes no more files takes no folders."""
+        ticket, maker, _ = standing.admit(tx, who, secret)
+        path = within.path_of(ticket.node, name)
+        if not (ticket.terms.may_write and standing.owns_the_way(tx, maker, ticket.node, path)):
+            raise PermissionDenied("this link does not let you write there")
+        spending.require_room(ticket, 0)
+        with _credited(tx, ticket, maker, who):
+            [result] = self.uploads.make_collections(maker, [path])
+        if isinstance(result, FondsError):
+            raise result
+        return result
 
 
 @dataclass
@@ -72,18 +93,25 @@ class _ByTicket(Uploads):
             raise Conflict("what this link leads to was moved meanwhile: send the file again")
         # The same bytes again count too, or they would confirm a guess at what is there.
         spending.spend(tx, ticket, arrival.content.size)
-        first_id = tx.new_id()
-        [result] = super().commit(maker, [arrival])
-        if isinstance(result, FondsError):
-            raise result  # which also takes back the collections that were made for it
-        if result.outcome == Outcome.UNCHANGED:
-            audit.record(tx, maker, "put-unchanged", [(result.node.id, result.node.path)])
-        tx.execute(
-            audit_log.update().where(audit_log.c.id > first_id, audit_log.c.actor == maker.name),
-            actor=ticket.actor,
-            detail=spending.circumstances(ticket, self.bearer),
-        )
+        with _credited(tx, ticket, maker, self.bearer):
+            [result] = super().commit(maker, [arrival])
+            if isinstance(result, FondsError):
+                raise result  # which also takes back the collections that were made for it
+            if result.outcome == Outcome.UNCHANGED:
+                audit.record(tx, maker, "put-unchanged", [(result.node.id, result.node.path)])
         return result
+
+
+@contextmanager
+def _credited(tx: Transaction, ticket: Ticket, maker: Identity, bearer: Identity) -> Iterator[None]:
+    """What the maker does within is logged under the ticket's name."""
+    first_id = tx.new_id()
+    yield
+    tx.execute(
+        audit_log.update().where(audit_log.c.id > first_id, audit_log.c.actor == maker.name),
+        actor=ticket.actor,
+        detail=spending.circumstances(ticket, bearer),
+    )
 
 
 def _place(db: Reader, found: Standing, name: str) -> str:

@@ -3,10 +3,8 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from sqlalchemy import select
-
 from gridstore import paths, points
-from gridstore.access import acls
+from gridstore.access import accounts, acls
 from gridstore.access.model import Audience, Grant, Identity, Level
 from gridstore.catalog.database import Catalog, reads
 from gridstore.catalog.transaction import Reader
@@ -15,7 +13,7 @@ from gridstore.points import Points
 from gridstore.resources.content import StoredContent
 from gridstore.resources.model import Replica
 from gridstore.resources.storage import Storage
-from gridstore.tables import nodes, principals
+from gridstore.tables import nodes
 from gridstore.tree import avus, lookup, permissions
 from gridstore.tree.model import Avu, Node, Version
 from gridstore.tree.version_view import VersionView
@@ -102,6 +100,10 @@ class Browsing:
         return [Level.READ if self.is_in_view(e) else acls.level(db, who, e.acl_id) for e in found]
 
     @reads
+    def owner_of(self, db: Reader, node: Node) -> str:
+        return accounts.names_of(db, [node.owner_id])[node.owner_id]
+
+    @reads
     def details(self, db: Reader, who: Identity, path: str) -> Details:
         """Who else has access, and where the bytes lie, are not for passers-by."""
         node = self.find(who, path)
@@ -109,7 +111,7 @@ class Browsing:
         replicas = self.storage.replicas([node.content_id])[node.content_id]
         return Details(
             node,
-            db.scalar(select(principals.c.name).where(principals.c.id == node.owner_id)),
+            self.owner_of(node),
             self.levels(who, [node])[0],
             acls.grants(db, node.acl_id) if is_insider else [],
             avus.of_nodes(db, [node.id])[node.id],

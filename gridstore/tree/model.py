@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
 
+from gridstore.access.model import Identity
 from gridstore.errors import FondsError
 
 
@@ -44,6 +45,15 @@ class Node(NamedTuple):
             sha256=version.sha256,
             media_type=version.media_type,
         )
+
+
+class Window(NamedTuple):
+    """What a ticket shows: all that its maker owns from a top downwards."""
+
+    top: Node
+    owner: Identity
+    # The collections below the top that are others', with all that is in them.
+    barred: tuple[str, ...]
 
 
 class Version(NamedTuple):

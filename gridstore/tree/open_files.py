@@ -6,7 +6,7 @@ Until then the catalog knows nothing of it, so a writer who dies leaves no lock 
 import hashlib
 import shutil
 import threading
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -144,6 +144,8 @@ class OpenFile:
     resource: str = ""
     _uploads: Uploads | None = None
     promised: int | None = None
+    # Raises for a size that the opener does not allow.
+    require_size: Callable[[int], None] = lambda _size: None
 
     def __post_init__(self) -> None:
         self._lock = threading.Lock()
@@ -247,6 +249,7 @@ class OpenFile:
         return folder_for(storage.placement_for(self.who, self.resource), self.path, storage.home)
 
     def _require_room(self, size: int) -> None:
+        self.require_size(size)
         if size <= self._next_look:
             return
         self._service.quotas.require_room(self.who, self.path, size)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import func, select
 
-from gridstore import audit, paths
+from gridstore import audit, paths, timestamps
 from gridstore.access import accounts
 from gridstore.access.model import SYSTEM_ID, Identity, Level
 from gridstore.catalog.database import Catalog, reads, writes
@@ -128,6 +128,24 @@ class Quotas:
             for each in sorted(limits.values(), key=lambda each: each.subject)
             if each.subject.startswith("/")
         ]
+
+    @reads
+    def as_rows(self, db: Reader, who: Identity) -> list[dict[str, object]]:
+        """For queries: the quotas of accounts that hold for the caller, or all of them."""
+        rows = []
+        for subject_id, name, most, _ in _load(db):
+            if not name.startswith("/") and (who.is_admin or subject_id in who.principal_ids):
+                used = _count(db, subject_id, name)[1]
+                is_group = db.scalar(select(principals.c.is_group).filter_by(id=subject_id))
+                row: dict[str, object] = {
+                    "USER_NAME": name,
+                    "USER_TYPE": "rodsgroup" if is_group else "rodsuser",
+                }
+                row |= {"LIMIT": most, "USAGE": used, "OVER": used - most}
+                shared = {"USER_ID": subject_id, "RESC_ID": 0, "MODIFY_TIME": timestamps.now()}
+                row |= shared | {f"USAGE_{key}": value for key, value in shared.items()}
+                rows.append({f"QUOTA_{key}": value for key, value in row.items()})
+        return rows
 
     def meter_for(self, db: Reader, who: Identity) -> Meter | None:
         """It cuts an upload short. The commit has the last word."""

@@ -97,6 +97,12 @@ class Trash:
             for row in db.rows(query)
         ]
 
+    @reads
+    def removed_by(self, db: Reader, who: Identity, name: str) -> list[tuple[int, str]]:
+        """The ids and former paths of one user's entries that the caller has, newest first."""
+        query = _entries_for(who).where(principals.c.name == name).order_by(trash.c.id.desc())
+        return [(row.id, row.original_path) for row in db.rows(query)]
+
     @writes
     def restore(
         self, tx: Transaction, who: Identity, entry_id: int, target: str | None = None

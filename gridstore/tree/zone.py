@@ -17,7 +17,7 @@ from gridstore.tree.additions import node_row
 from gridstore.tree.model import Node
 
 _ROOT_ID = 5
-_ZONE_ID = 6
+ZONE_ID = 6
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Zone:
         return f"/{self.name}"
 
     def exists(self, db: Reader) -> bool:
-        name = db.scalar(select(nodes.c.name).where(nodes.c.id == _ZONE_ID))
+        name = db.scalar(select(nodes.c.name).where(nodes.c.id == ZONE_ID))
         if name not in (None, self.name):
             raise InvalidInput(f"this site's zone is '{name}', but the settings say '{self.name}'")
         return name is not None
@@ -44,7 +44,7 @@ class Zone:
         tx.insert(acl_table, [{"id": acls.SEALED_ACL_ID, "fingerprint": "sealed"}])
         open_to_all = acls.intern(tx, {ANONYMOUS_ID: Level.READ})
         _pin(tx, _ROOT_ID, paths.ROOT, open_to_all)
-        _pin(tx, _ZONE_ID, self.path, open_to_all)
+        _pin(tx, ZONE_ID, self.path, open_to_all)
         _pin(
             tx, tx.new_id(), f"{self.path}/home", acls.intern(tx, {SIGNED_IN_GROUP_ID: Level.READ})
         )
@@ -68,7 +68,7 @@ class Zone:
 
 
 def node(db: Reader) -> Node:
-    return lookup.by_ids(db, [_ZONE_ID])[_ZONE_ID]
+    return lookup.by_ids(db, [ZONE_ID])[ZONE_ID]
 
 
 def _pin(tx: Transaction, node_id: int, path: str, acl_id: int, owner_id: int = SYSTEM_ID) -> str:

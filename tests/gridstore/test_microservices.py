@@ -114,7 +114,7 @@ def test_creating(lite, msi):
     msi.msiDataObjClose(file)
     assert (read(lite.admin, PLAIN), {*replicas(lite.admin, PLAIN)}) == (
         b"a report",
-        {"local", "b"},
+        {"b"},
     )
     with pytest.raises(errors.PermissionDenied):
         reader(lite, PLAIN).msiDataObjCreate(PLAIN, "forceFlag=")

@@ -2,10 +2,10 @@
 
 from gridstore.errors import PermissionDenied, SignInRequired
 from gridstore.irods.admin import commands
-from gridstore.irods.admin.commands import Command, Commands, coded
+from gridstore.irods.admin.commands import Command, Commands
 from gridstore.irods.admin.resources import Resources
 from gridstore.irods.admin.users import Users
-from gridstore.irods.routing import Call, Calls, Fault
+from gridstore.irods.routing import Call, Calls, Fault, coded
 from gridstore.irods.services import Services
 
 

@@ -1,9 +1,7 @@
 """What the administrative calls share. Each is a command: a few words, and then its arguments."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 
-from gridstore.errors import FondsError, Refused
 from gridstore.irods.routing import Call, Fault
 
 # It gets the arguments that follow its words. Those that the client left out are empty.
@@ -18,17 +16,6 @@ def run(commands: Commands, call: Call) -> None:
             return command(call, *arguments[length:])
     # No more than the first word, since a password may follow.
     raise Fault("CAT_INVALID_ARGUMENT", f"fonds has no such command {arguments[0][:40]!r}")
-
-
-@contextmanager
-def coded(kind: type[FondsError], code: str) -> Iterator[None]:
-    """Give one kind of error the code that clients expect here. A rule's refusal keeps its own."""
-    try:
-        yield
-    except kind as error:
-        if isinstance(error, Refused):
-            raise
-        raise Fault(code, str(error)) from None
 
 
 def local_name(own_zone: str, name: str, zone: str = "") -> str:

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from gridstore.access.model import Grade, Level, NoSuchPrincipal, level_named
 from gridstore.errors import FondsError, InvalidInput, PermissionDenied
-from gridstore.irods.admin.commands import coded, local_name
-from gridstore.irods.routing import Call, Calls, Reply, json_reply, status_of
+from gridstore.irods.admin.commands import local_name
+from gridstore.irods.routing import Call, Calls, Reply, coded, json_reply, status_of
 from gridstore.irods.services import Services
 
 _AS_ADMIN = "admin:"

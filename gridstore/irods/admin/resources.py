@@ -5,14 +5,13 @@ import socket
 
 from gridstore.errors import InvalidInput, NotFound, StillHoldsFiles
 from gridstore.grid import Grid
-from gridstore.irods.admin.commands import coded, require_zone
-from gridstore.irods.routing import Call, Fault
+from gridstore.irods.admin.commands import require_zone
+from gridstore.irods.routing import Call, Fault, coded
 from gridstore.replicas.administration import Definition
 from gridstore.resources import contexts
 from gridstore.resources.composition import DOWN, DRAINING, READ_ONLY, UP
 from gridstore.resources.stores.kinds import S3
 
-_NO_HOST, _NO_PATH = "EMPTY_RESC_HOST", "EMPTY_RESC_PATH"
 _STATUSES = (UP, DOWN, READ_ONLY, DRAINING)
 _UNKNOWN = NotFound, "SYS_RESC_DOES_NOT_EXIST"
 
@@ -28,7 +27,7 @@ class Resources:
         host, colon, path = place.partition(":")
         if place and not colon:
             raise InvalidInput("a resource's place is given as HOST:PATH")
-        path = "" if path == _NO_PATH else path
+        path = "" if path == contexts.NO_PATH else path
         if kind == S3 and path.startswith("/"):
             path = f"s3:/{path}"
         given = Definition(path, contexts.parse(context), host=_own_host(call, host))
@@ -75,7 +74,7 @@ class Resources:
 
 def _own_host(call: Call, host: str) -> str:
     """A vault that is meant for another machine must not be made here. No name is looked up."""
-    if host in ("", _NO_HOST):
+    if host in ("", contexts.NO_HOST):
         return "localhost"
     try:
         reached_at = call.session.channel.socket.getsockname()[0].removeprefix("::ffff:")

@@ -6,8 +6,8 @@ from gridstore.access.model import ANONYMOUS, NoSuchGroup, Role
 from gridstore.errors import InvalidInput, NotFound, StillHoldsFiles
 from gridstore.grid import Grid
 from gridstore.irods import scrambling
-from gridstore.irods.admin.commands import coded, local_name
-from gridstore.irods.routing import Call, Fault
+from gridstore.irods.admin.commands import local_name
+from gridstore.irods.routing import Call, Fault, coded
 
 _GROUP = "rodsgroup"
 

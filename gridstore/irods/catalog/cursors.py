@@ -6,7 +6,9 @@ They belong to a user and to no connection, since a client may ask for each page
 import secrets
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Hashable, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 from gridstore.irods.routing import Call, Fault, Reply
@@ -37,14 +39,15 @@ class Cursors:
         call: Call,
         question: Hashable,
         ask: Callable[[], Answer],
-        columns: Sequence[int],
+        columns: Sequence[int] | None,
+        skipped: int,
         *,
         counts: bool = False,
         is_last: bool = False,
     ) -> Reply:
         """The first page of what `ask` gives, or the next of the answer to the same question."""
         number, size = call.body["continueInx"], min(call.body["maxRows"], MOST_ROWS_IN_A_PAGE)
-        if len(columns) > RESULT_COLUMNS:
+        if len(columns or ()) > RESULT_COLUMNS:
             raise Fault("CAT_INVALID_ARGUMENT", f"a reply has room for {RESULT_COLUMNS} columns")
         if size <= 0 and (number or not counts):
             if found := self._take(call.who.id, number, None):
@@ -54,6 +57,8 @@ class Cursors:
         if answer is None:
             # Not "no rows", which a client would take for the end of its listing.
             raise Fault("CAT_INVALID_ARGUMENT", "the query's cursor was closed: ask again")
+        deque(islice(answer, 0 if number else max(skipped, 0)), maxlen=0)
+        columns = [0] * len(answer.labels) if columns is None else columns
         rows = answer.take(max(size, 0))
         if answer.remaining and rows and not is_last:
             number = self._keep(number, _Cursor(call.who.id, question, answer, time.monotonic()))

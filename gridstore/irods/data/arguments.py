@@ -2,28 +2,15 @@
 
 import base64
 import re
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 
-from gridstore.errors import FondsError, InvalidInput, NotFound
+from gridstore.errors import InvalidInput, NotFound
 from gridstore.grid import Grid
-from gridstore.irods.routing import Fault
+from gridstore.irods.routing import Fault, coded
 from gridstore.resources.composition import Resource
 from gridstore.tree.open_files import Checksum
 
 _ALGORITHMS = {"sha2": "sha256", "sha1": "sha1", "sha512": "sha512"}
-
-
-@contextmanager
-def coded(codes: Mapping[type[FondsError], str]) -> Iterator[None]:
-    """Give errors the codes that clients expect of this call. The first that fits is taken."""
-    try:
-        yield
-    except FondsError as error:
-        for kind, name in codes.items():
-            if isinstance(error, kind):
-                raise Fault(name, str(error)) from error
-        raise
 
 
 def path_of(grid: Grid, said: str, code: str = "USER_INPUT_PATH_ERR") -> str:
@@ -36,7 +23,7 @@ def path_of(grid: Grid, said: str, code: str = "USER_INPUT_PATH_ERR") -> str:
 
 def resource_named(grid: Grid, name: str) -> Resource:
     """Of a hierarchy, its last."""
-    with coded({NotFound: "SYS_RESC_DOES_NOT_EXIST"}):
+    with coded(NotFound, "SYS_RESC_DOES_NOT_EXIST"):
         return grid.storage.forest().named(name.rpartition(";")[2])
 
 
@@ -87,3 +74,12 @@ def checksum_among(keywords: Mapping[str, str]) -> Checksum | None:
 
 def spelled_time(milliseconds: int) -> str:
     return f"{milliseconds // 1000:011d}"
+
+
+def source(grid: Grid, keywords: Mapping[str, str]) -> tuple[str, int | None]:
+    """The resource and the number by which replicas that exist are named."""
+    name = (keywords.get("resc_hier") or keywords.get("rescName", "")).rpartition(";")[2]
+    if name:
+        with coded(NotFound, "SYS_RESC_DOES_NOT_EXIST"):
+            grid.storage.leaf_ids(name)
+    return name, whole_number(keywords, "replNum")

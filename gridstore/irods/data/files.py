@@ -1,21 +1,23 @@
 """Opening, reading, writing and closing, and the put and get of a whole file."""
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import chain
+from typing import Any
 
 import msgspec
 
 from gridstore import timestamps
 from gridstore.access.model import Identity
 from gridstore.errors import AlreadyExists, FondsError, IncompleteUpload, InvalidInput
+from gridstore.irods import tickets
 from gridstore.irods.data import arguments
-from gridstore.irods.data.arguments import checksum_among, coded, path_of, spelled_checksum
+from gridstore.irods.data.arguments import checksum_among, path_of, spelled_checksum
 from gridstore.irods.data.transfers import Transfers
-from gridstore.irods.routing import Call, Calls, Fault, Reply, json_reply
+from gridstore.irods.routing import Call, Calls, Fault, Reply, coded, json_reply
 from gridstore.irods.services import Services
 from gridstore.tree.open_files import Cursor, Mode, NoSuchCollection, OpenFile
 from gridstore.tree.permissions import IsCollection
-from gridstore.tree.uploads import Uploads
 
 # Far more than a disk holds, and far less than a position can count.
 FURTHEST = 1 << 50
@@ -33,41 +35,37 @@ class _Closing(msgspec.Struct):
     update_status: bool = True
 
 
-def actor(call: Call, services: Services) -> tuple[Identity, Uploads]:
-    """Who opens a file, and what commits it. Both are kept until it is closed."""
-    return call.who, services.grid.uploads
-
-
 def add_calls(calls: Calls, services: Services, transfers: Transfers) -> None:
     grid = services.grid
 
     def opened(call: Call, mode: Mode) -> OpenFile:
-        who, uploads = actor(call, services)
         path = path_of(grid, call.body["objPath"], "SYS_INVALID_FILE_PATH")
         size = max(call.body["dataSize"], arguments.whole_number(call.keywords, "dataSize") or 0)
-        codes: dict[type[FondsError], str] = {
-            NoSuchCollection: "CAT_UNKNOWN_COLLECTION",
-            IsCollection: "CAT_NAME_EXISTS_AS_COLLECTION",
-            AlreadyExists: "OVERWRITE_WITHOUT_FORCE_FLAG",
+        options: dict[str, Any] = {
+            "resource": arguments.destination(grid, call.keywords) if mode.writes else "",
+            "size": size if size > 0 and "noChkCopyLen" not in call.keywords else None,
+            "makes_parents": "recursiveOpr" in call.keywords,
         }
-        with coded(codes), grid.catalog.read():
-            return grid.open_files.open(
-                who,
-                path,
-                mode,
-                resource=arguments.destination(grid, call.keywords) if mode.writes else "",
-                size=size if size > 0 and "noChkCopyLen" not in call.keywords else None,
-                makes_parents="recursiveOpr" in call.keywords,
-                uploads=uploads,
-            )
+        own = partial(grid.open_files.open, call.who, path, mode, **options)
+        lent = partial(services.tickets.by_path.open, call.who, mode=mode, **options)
+        with (
+            coded(AlreadyExists, "OVERWRITE_WITHOUT_FORCE_FLAG"),
+            coded(IsCollection, "CAT_NAME_EXISTS_AS_COLLECTION"),
+            coded(NoSuchCollection, "CAT_UNKNOWN_COLLECTION"),
+        ):
+            return tickets.or_by_ticket(call, services, path, own, lent)
 
     def begin(call: Call, mode: Mode) -> int:
         descriptor = transfers.free_descriptor(call)
         if token := call.keywords.get("replicaToken"):
             transfers.join(call, descriptor, token, path_of(grid, call.body["objPath"]))
+            call.session.ticket_was_good = True
         else:
             transfers.begin(call, descriptor, opened(call, mode), timestamps.now())
         return descriptor
+
+    def root_for(who: Identity, path: str, wish: str) -> str:
+        return grid.storage.placement_for(who, wish).root_for(path).name
 
     def cursor_of(call: Call) -> Cursor:
         return transfers.stream(call, call.body["l1descInx"]).cursor
@@ -75,8 +73,10 @@ def add_calls(calls: Calls, services: Services, transfers: Transfers) -> None:
     def finish(call: Call, descriptor: int, keywords: dict[str, str], is_final: bool) -> None:
         transfer = transfers.stream(call, descriptor).transfer
         checksum = checksum_among(keywords) or checksum_among(transfer.keywords)
-        with coded({IncompleteUpload: "SYS_COPY_LEN_ERR"}):
-            transfers.close(call, descriptor, checksum, is_final=is_final)
+        with coded(IncompleteUpload, "SYS_COPY_LEN_ERR"):
+            stored = transfers.close(call, descriptor, checksum, is_final=is_final)
+        if stored and transfer.file.mode.writes and "all" in transfer.keywords:
+            grid.numbered_replicas.follow_earlier_versions(call.who, stored.path)
 
     @calls.on(602, "DataObjInp")
     def open_file(call: Call) -> Reply:
@@ -123,17 +123,28 @@ def add_calls(calls: Calls, services: Services, transfers: Transfers) -> None:
     def describe(call: Call) -> Reply:
         transfer = transfers.stream(call, call.json(_Closing).fd).transfer
         file = transfer.file
-        root = grid.storage.placement_for(file.who, file.resource).root_for(file.path)
+        root = root_for(file.who, file.path, file.resource)
         replica = {
             "object_path": file.path,
-            "resource_name": root.name,
-            "resource_hierarchy": root.name,
+            "resource_name": root,
+            "resource_hierarchy": root,
             "replica_number": 0,
             "data_size": file.size,
             "data_id": file.found.id if file.found else 0,
         }
         about = {"in_use": True, "replica_token": transfer.token, "data_object_info": replica}
         return json_reply(about)
+
+    @calls.on(10220, "DataObjInp")
+    def where_to_connect(call: Call) -> Reply:
+        """With no host, the client stays where it is."""
+        path, wish = path_of(grid, call.body["objPath"]), arguments.destination(grid, call.keywords)
+        return json_reply({"host": "", "resource_hierarchy": root_for(call.who, path, wish)}, "STR")
+
+    @calls.on(686, "DataObjInp")
+    @calls.on(694, "DataObjInp")
+    def host_for_transfer(_call: Call) -> Reply:
+        return Reply("STR", {"myStr": "thisAddress"})
 
     @calls.on(606, "DataObjInp")
     def put(call: Call) -> Reply:
@@ -164,6 +175,30 @@ def add_calls(calls: Calls, services: Services, transfers: Transfers) -> None:
             return Reply("PortalOprOut", about, raw=list(pieces), raw_size=count)
         finally:
             transfers.drop(call, descriptor)
+
+    @calls.on(652, "DataObjInp")
+    def truncate(call: Call) -> None:
+        resized(call)
+
+    @calls.on(802, "DataObjInp")
+    def truncate_replica(call: Call) -> Reply:
+        [first, *_] = grid.numbered_replicas.named(call.who, resized(call))
+        hierarchy = arguments.hierarchy_of(arguments.resource_named(grid, first.resource))
+        about = {"resource_hierarchy": hierarchy, "replica_number": first.number, "message": ""}
+        return json_reply(about, "STR")
+
+    def resized(call: Call) -> str:
+        path, size = path_of(grid, call.body["objPath"]), call.body["dataSize"]
+        if not 0 <= size <= FURTHEST:
+            raise invalid_offset("UNIX_FILE_TRUNCATE_ERR", f"a file cannot have {size:,} bytes")
+        if not (
+            held := grid.numbered_replicas.named(
+                call.who, path, *arguments.source(grid, call.keywords)
+            )
+        ):
+            raise Fault("SYS_REPLICA_INACCESSIBLE", f"{path} has no replica there")
+        ours = {each.name: each.root.name for each in grid.storage.forest().leaves}
+        return grid.open_files.truncate(call.who, path, size, ours.get(held[0].resource, "")).path
 
     @calls.on(626, "INT")
     def complete(call: Call) -> None:

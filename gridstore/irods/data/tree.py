@@ -1,65 +1,110 @@
 """Making, removing, moving and copying."""
 
+from functools import partial
+
 from gridstore import paths
 from gridstore.errors import AlreadyExists, FondsError, NotFound, PermissionDenied
-from gridstore.irods.data.arguments import coded, path_of
-from gridstore.irods.routing import Call, Calls, Fault, Reply
+from gridstore.irods import tickets
+from gridstore.irods.data import replicas, trash
+from gridstore.irods.data.arguments import destination, path_of
+from gridstore.irods.routing import Call, Calls, Fault, Reply, coded
 from gridstore.irods.services import Services
-from gridstore.tree.model import Node, Outcome
+from gridstore.tree.model import Outcome, Stored
 from gridstore.tree.permissions import require_file
 from gridstore.tree.trash import NotEmpty
+
+_UNREGISTER = 26
 
 
 def add_calls(calls: Calls, services: Services) -> None:
     grid = services.grid
 
-    def remove(call: Call, node: Node) -> Reply:
-        with coded({NotEmpty: "CAT_COLLECTION_NOT_EMPTY"}):
-            entry = grid.history.remove(
-                call.who, node.path, recursive="recursiveOpr" in call.keywords
-            )
+    def remove(call: Call, path: str, *, is_collection: bool) -> Reply | None:
+        who, recursive = call.who, is_collection and "recursiveOpr" in call.keywords
+        if trash.covers(grid, who, path):
+            trash.purge(grid, who, path, recursive=recursive)
+            return None
+        with coded(
+            NotFound, "CAT_UNKNOWN_COLLECTION" if is_collection else "OBJ_PATH_DOES_NOT_EXIST"
+        ):
+            node = grid.browsing.find(who, path)
+        if not is_collection:
+            require_file(node)
+        elif not node.is_collection:
+            raise Fault("CAT_NAME_EXISTS_AS_DATAOBJ", f"{node.path} is a file, not a collection")
+        with coded(NotEmpty, "CAT_COLLECTION_NOT_EMPTY"):
+            if call.body["oprType"] == _UNREGISTER or "unreg" in call.keywords:
+                services.bulk.in_place.unregister(who, path, recursive=recursive)
+                return None
+            entry = grid.history.remove(who, path, recursive=recursive)
         if "forceFlag" in call.keywords:
             try:
-                grid.trash.purge(call.who, entry.id)
+                grid.trash.purge(who, entry.id)
             except PermissionDenied as error:
                 return Reply(errors=[(0, f"{node.path} stays in the trash: {error}")])
-        return Reply()
+        return None
+
+    def require_parent(call: Call, path: str) -> None:
+        """The services would make it, where a client counts on a refusal."""
+        folder = paths.split(path)[0]
+        own = partial(grid.browsing.find, call.who, folder)
+        with coded(NotFound, "CAT_UNKNOWN_COLLECTION"):
+            tickets.or_by_ticket(
+                call, services, folder, own, partial(services.tickets.reading.find, call.who)
+            )
+
+    def ends(call: Call) -> tuple[str, str]:
+        source, target = (path_of(grid, call.body[end]["objPath"]) for end in ("source", "target"))
+        require_parent(call, target)
+        return source, target
 
     @calls.on(681, "CollInpNew")
     def make_collection(call: Call) -> None:
-        path = path_of(grid, call.body["collName"])
-        with_parents = "recursiveOpr" in call.keywords
-        if not with_parents:
-            with coded({NotFound: "CAT_UNKNOWN_COLLECTION"}):
-                grid.browsing.find(call.who, paths.split(path)[0])
-        with coded({AlreadyExists: "CAT_NAME_EXISTS_AS_DATAOBJ"}):
+        path, with_parents = path_of(grid, call.body["collName"]), "recursiveOpr" in call.keywords
+
+        def own() -> Stored:
             [result] = grid.uploads.make_collections(call.who, [path])
             if isinstance(result, FondsError):
                 raise result
-        if result.outcome != Outcome.CREATED and not with_parents:
+            return result
+
+        if not with_parents:
+            require_parent(call, path)
+        lent = partial(services.tickets.writing.make_collection, call.who)
+        with coded(AlreadyExists, "CAT_NAME_EXISTS_AS_DATAOBJ"):
+            made = tickets.or_by_ticket(call, services, path, own, lent)
+        if made.outcome != Outcome.CREATED and not with_parents:
             raise AlreadyExists(f"{path} already exists")
 
     @calls.on(679, "CollInpNew")
-    def remove_collection(call: Call) -> Reply:
-        with coded({NotFound: "CAT_UNKNOWN_COLLECTION"}):
-            node = grid.browsing.find(call.who, path_of(grid, call.body["collName"]))
-        if not node.is_collection:
-            raise Fault("CAT_NAME_EXISTS_AS_DATAOBJ", f"{node.path} is a file, not a collection")
-        return remove(call, node)
+    def remove_collection(call: Call) -> Reply | None:
+        return remove(call, path_of(grid, call.body["collName"]), is_collection=True)
 
     @calls.on(615, "DataObjInp")
-    def delete(call: Call) -> Reply:
-        path = path_of(grid, call.body["objPath"])
-        return remove(call, require_file(grid.browsing.find(call.who, path)))
+    def delete(call: Call) -> Reply | None:
+        if call.keywords.get("replNum"):
+            replicas.trimmed(call, services, 1)
+            return None
+        return remove(call, path_of(grid, call.body["objPath"]), is_collection=False)
 
     @calls.on(627, "DataObjCopyInp")
     def move(call: Call) -> None:
-        source, target = (path_of(grid, call.body[end]["objPath"]) for end in ("source", "target"))
-        grid.moves.move(call.who, source, target)
+        source, target = ends(call)
+        with coded(AlreadyExists, "CAT_NAME_EXISTS_AS_DATAOBJ"):
+            if trash.covers(grid, call.who, source):
+                trash.restore(grid, call.who, source, target)
+            else:
+                grid.moves.move(call.who, source, target)
 
     @calls.on(696, "DataObjCopyInp")
     def copy(call: Call) -> Reply:
-        source, target = (path_of(grid, call.body[end]["objPath"]) for end in ("source", "target"))
-        replace = "forceFlag" in call.body["target"]["keywords"]
-        node = grid.moves.copy(call.who, source, target, replace=replace)
+        (source, target), keywords = ends(call), call.body["target"]["keywords"]
+        require_file(grid.browsing.find(call.who, source))
+        resource = (
+            destination(grid, keywords, or_source=False) if keywords.get("destRescName") else ""
+        )
+        with coded(AlreadyExists, "OVERWRITE_WITHOUT_FORCE_FLAG"):
+            node = grid.moves.copy(call.who, source, target, replace="forceFlag" in keywords)
+        if resource:  # a copy shares the replicas that there are
+            grid.numbered_replicas.replicate(call.who, node.path, resource)
         return Reply("TransferStat", {"bytesWritten": node.size})
