@@ -16,14 +16,13 @@ from gridstore.jobs.worker import LANES, MAIN_LANE
 
 log = logging.getLogger("fonds.background")
 
+LOG_LEVEL = logging.WARNING
 _IDLE_SECONDS = 0.1
 _OUTAGE_SECONDS = 2
 
 
 def log_to_stderr() -> None:
-    logging.basicConfig(
-        format="%(asctime)s %(levelname)s %(name)s: %(message)s", level=logging.WARNING
-    )
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(name)s: %(message)s", level=LOG_LEVEL)
 
 
 def run(home: Home, server_pid: int) -> None:

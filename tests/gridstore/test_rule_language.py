@@ -5,6 +5,7 @@ import re
 
 import pytest
 
+from fonds.server import background
 from gridstore.errors import (
     InvalidInput,
     NotFound,
@@ -356,6 +357,13 @@ def test_the_server_log_takes_one_entry_for_a_line(bench, caplog):
     with caplog.at_level(logging.INFO):
         bench.script('main { writeLine("serverLog", "a\\nb"); }')
     assert caplog.messages == ["a\\nb"]
+
+
+@pytest.mark.parametrize("call", ['writeLine("serverLog", "seen")', 'msiWriteRodsLog("seen", *s)'])
+def test_a_rule_s_line_passes_the_level_at_which_the_server_logs(bench, caplog, call):
+    with caplog.at_level(background.LOG_LEVEL):
+        bench.script(f"main {{ {call}; }}")
+    assert caplog.messages == ["seen"]
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,8 @@ FAMILY = "Workflow"
 def write(run: Run, stream: str, text: str) -> None:
     if stream == "serverLog":
         # A name with a line break in it must not pass for a second entry.
-        log.info("%s", text.removesuffix("\n")[:10_000].replace("\r", "\\r").replace("\n", "\\n"))
+        line = text.removesuffix("\n")[:10_000].replace("\r", "\\r").replace("\n", "\\n")
+        log.warning("%s", line)  # the server's log shows nothing below a warning
     elif stream in run.output:
         run.write(stream, text)
     else:
