@@ -48,8 +48,7 @@ def values(
         bool(_NAMED_AS_DATE.search(field.name))
         or (not field.is_dc and all(map(dates.is_date, texts.values())))
     )
-    if has_dates:
-        order = order or dates.order_of(texts.values())
+    shown = dates.order_of(texts.values()) if has_dates else None
     # Without a unit, 1,2 could as well be a list.
     has_quantities = bool(field.qualifier) and not (field.is_dc or headings.is_verbatim(heading))
     mark = numbers.mark_of(texts.values()) if has_quantities else None
@@ -61,7 +60,10 @@ def values(
             doubt = f"{text} is what a spreadsheet shows for a formula that failed"
         elif has_dates or has_quantities:
             try:
-                meant = dates.respelled(text, order) if has_dates else numbers.respelled(text, mark)
+                if has_dates:
+                    meant = dates.respelled(text, order, shown)
+                else:
+                    meant = numbers.respelled(text, mark)
             except Unclear as error:
                 doubt = str(error)
         yield Value(field, row, column, text, meant, doubt)

@@ -43,6 +43,8 @@ class _Written(NamedTuple):
     # Month and day, in each order that the spelling leaves possible.
     readings: dict[DateOrder | None, tuple[int, int]]
     time: str
+    # The order that its spelling suggests.
+    usual: DateOrder | None = None
 
 
 def is_date(text: str) -> bool:
@@ -53,13 +55,13 @@ def is_date(text: str) -> bool:
 
 def order_of(texts: Iterable[str]) -> DateOrder | None:
     """The one order that the dates of a column show, as 25/03/2020 does."""
-    days = (_days(written) for written in map(_parse, texts) if written)
+    days = (_days(written) for written in map(_parse, texts) if written and not written.usual)
     shown = {order for each in days if len(each) == 1 for order in each if order}
     return shown.pop() if len(shown) == 1 else None
 
 
-def respelled(text: str, order: DateOrder | None) -> str:
-    """What is no single day, such as `1920` or `c. 1900`, stays as it is."""
+def respelled(text: str, stated: DateOrder | None, shown: DateOrder | None = None) -> str:
+    """`shown` is the order of its column. What is no single day, such as `1920`, stays as it is."""
     if re.fullmatch(r"[1-6]\d{4}(\.\d+)?", text):
         raise Unclear(f"{text} may be a spreadsheet's count of days: format the cell as a date")
     if re.fullmatch(r"[12]\d{7}", text):
@@ -74,12 +76,18 @@ def respelled(text: str, order: DateOrder | None) -> str:
         raise Unclear(f"there is no day {text}")
     if len(set(days.values())) == 1:
         return f"{next(iter(days.values()))}{written.time}"
-    if order is None:
+    orders = {each for each in (stated, shown, written.usual) if each}
+    if len(orders) == 1:
+        return f"{days[orders.pop()]}{written.time}"
+    doubt = f"{text} may be {days['dmy']} or {days['mdy']}: write one of those"
+    if not orders:
+        raise Unclear(f"{doubt}, or have the order stated by --dates dmy or --dates mdy")
+    if stated and shown and stated != shown:
         raise Unclear(
-            f"{text} may be {days['dmy']} or {days['mdy']}: write one of those, "
-            "or have the order stated by --dates dmy or --dates mdy"
+            f"{doubt}, since --dates is {stated} but the column's other dates are {shown}"
         )
-    return f"{days[order]}{written.time}"
+    source = "--dates is" if stated else "the column's other dates are"
+    raise Unclear(f"{doubt}, since {source} mdy but dates with dots usually have the day first")
 
 
 def _days(written: _Written) -> dict[DateOrder | None, date]:
@@ -103,9 +111,9 @@ def _parse(text: str) -> _Written | None:
         return _Written(found[1], {None: (int(found[3]), int(found[4]))}, clock)
     if found := _YEAR_LAST.fullmatch(text):
         first, second = int(found[1]), int(found[3])
-        if found[2] == "." and second <= 12:  # those who write dots put the day first
-            return _Written(found[4], {None: (second, first)}, clock)
-        return _Written(found[4], {"dmy": (second, first), "mdy": (first, second)}, clock)
+        # Those who write dots put the day first.
+        usual: DateOrder | None = "dmy" if found[2] == "." and second <= 12 else None
+        return _Written(found[4], {"dmy": (second, first), "mdy": (first, second)}, clock, usual)
     for pattern in _IN_WORDS:
         if (found := pattern.fullmatch(text)) and (month := _month(found["month"].lower())):
             return _Written(found["year"], {None: (month, int(found["day"]))}, clock)

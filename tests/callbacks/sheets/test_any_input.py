@@ -69,6 +69,29 @@ def test_a_column_that_shows_both_orders_settles_nothing():
 
 
 @pytest.mark.parametrize(
+    ("texts", "stated", "outcome"),
+    [
+        (["3.4.2020", "25.4.2020"], None, "2020-04-03"),
+        (["3.4.2020"], "dmy", "2020-04-03"),
+        (["4.4.2020"], "mdy", "2020-04-04"),
+        (["25.4.2020"], "mdy", "2020-04-25"),
+        (["03/04/2020", "25/04/2020", "04/25/2020"], "mdy", "2020-03-04"),
+        (["3.4.2020", "4.25.2020"], None, "dots usually have the day first"),
+        (["3.4.2020"], "mdy", "dots usually have the day first"),
+        (["03/04/2020", "25/04/2020"], "mdy", "other dates are dmy"),
+        (["03/04/2020", "04/25/2020"], "dmy", "other dates are mdy"),
+    ],
+)
+def test_a_date_is_refused_where_the_signs_of_its_order_disagree(texts, stated, outcome):
+    first, *_ = columns.values(headings.parse("date"), 1, "date", dict(enumerate(texts)), stated)
+    if outcome.startswith("2020"):
+        assert (first.meant, first.doubt) == (outcome, "")
+    else:
+        assert "may be 2020-04-03 or 2020-03-04" in first.doubt
+        assert outcome in first.doubt
+
+
+@pytest.mark.parametrize(
     ("heading", "texts", "meant"),
     [
         ("x [g]", ["12,5", "1.234", "1,234", "n/a"], ["12.5", "1234", "1.234", "n/a"]),
