@@ -31,12 +31,13 @@ def test_replicate_on_ingest(lite):
     assert sorted(replicas(ada, "/fonds/home/ada/own")) == ["local"]
 
 
-def test_periodic_checksums(mailing, monkeypatch):
+@pytest.mark.parametrize("collection", [MAPS, f"{MAPS}/"])
+def test_periodic_checksums(mailing, monkeypatch, collection):
     site, inbox = mailing
     for name in ("whole", "deep/damaged"):
         site.admin.write(f"{MAPS}/{name}", name.encode())
     script = (ROOT / "examples/rules/periodic_checksums.r").read_text()
-    site.admin.rules.run(script, {"Collection": MAPS, "To": "maps@example.org"})
+    site.admin.rules.run(script, {"Collection": collection, "To": "maps@example.org"})
 
     def mailed_after(seconds):
         pass_time(monkeypatch, seconds)
@@ -47,6 +48,39 @@ def test_periodic_checksums(mailing, monkeypatch):
     spoil(replicas(site.admin, f"{MAPS}/deep/damaged")["local"])
     assert mailed_after(6 * DAY) == []
     assert mailed_after(DAY + 1) == [[f"{MAPS}/deep/damaged"]]
+
+
+def test_periodic_checksums_never_passes_a_collection_that_is_not_there(lite, monkeypatch):
+    script = (ROOT / "examples/rules/periodic_checksums.r").read_text()
+    lite.admin.write(f"{MAPS}/whole", b"x")
+    for path, words in ((f"{MAPS}z", "does not exist"), (f"{MAPS}/whole", "is no collection")):
+        assert f"{path} {words}" in lite.admin.rules.run(script, {"Collection": path}).error
+    assert [*lite.admin.rules.delayed()] == []
+    lite.admin.rules.run(script, {"Collection": MAPS})
+    lite.admin.move(MAPS, f"{MAPS}-old")
+    pass_time(monkeypatch, 2)
+    lite.admin.wait()
+    (job,) = lite.admin.rules.delayed()
+    assert f"{MAPS} does not exist" in job.error
+
+
+def test_expiry_goes_on_past_a_protected_file(mailing, monkeypatch):
+    site, inbox = mailing
+    expired = Avu("DATA_EXPIRY", f"{int(time.time()) - DAY:011}")
+    for name, marks in (("a-kept", [Avu("protected", "on loan")]), ("b-old", [])):
+        site.admin.write(f"{MAPS}/{name}", b"x")
+        site.admin.change_avus(f"{MAPS}/{name}", add=[expired, *marks])
+    install(site.home.path, "protect_from_deletion.py")
+    install(site.home.path, "expiry_with_notice.py")
+    site.admin.wait()
+    site.admin.write(f"{MAPS}/c-new", b"x")
+    site.admin.change_avus(f"{MAPS}/c-new", add=[expired])
+    before = time.time
+    monkeypatch.setattr(time, "time", lambda: before() + 15 * DAY)
+    pass_time(monkeypatch, 15 * DAY)
+    site.admin.wait()
+    assert names(site.admin, MAPS) == ["a-kept", "c-new"]
+    assert [each.lines for each in inbox][1:] == [[f"{MAPS}/c-new"]]
 
 
 def test_expiry_with_notice(mailing, monkeypatch):

@@ -5,7 +5,7 @@ A file expires at the time in its AVU DATA_EXPIRY, in seconds since 1970 and wit
 
 import time
 
-from fonds import Context, periodic
+from fonds import Context, Refused, periodic
 
 NOTIFY = "curators@example.org"
 NOTICE_DAYS = 14
@@ -24,7 +24,10 @@ def expire(context: Context) -> None:
         if of != expiry or not (given.isdecimal() and expiry.isdecimal()):
             unannounced[path] = expiry
         elif now >= max(int(expiry), int(given) + lead):
-            context.call("msiDataObjUnlink", path)
+            try:
+                context.call("msiDataObjUnlink", path)
+            except Refused as refusal:  # a file that another rule keeps must not hold up the rest
+                context.log(f"{path} has expired, but stays: {refusal}")
     if unannounced:
         subject = f"These files go to the trash in {NOTICE_DAYS} days"
         context.call("msiSendMail", NOTIFY, subject, "\n".join(unannounced))
