@@ -22,10 +22,10 @@ def grantees(client, target):
 def test_a_successor_has_none_of_the_grants_and_history_tells_the_two_apart(site):
     ada, admin = site.user("ada"), site.admin
     admin.write(FILE, b"heron")
-    admin.chmod(SHARED, "ada", "write", recursive=True)
+    admin.grant(SHARED, "ada", "write", recursive=True)
     admin.admin.add_group("team")
     admin.admin.set_member("team", "ada", True)
-    admin.chmod(FILE, "team", "read")
+    admin.grant(FILE, "team", "read")
     ada.write(FILE, b"heron and crane")
     admin.wait()
     assert found(ada, "crane") == [FILE]
@@ -35,11 +35,11 @@ def test_a_successor_has_none_of_the_grants_and_history_tells_the_two_apart(site
     assert names(admin, "/fonds/home") == ["admin"]
     assert [each.name for each in admin.admin.users()] == ["admin"]
     assert grantees(admin, FILE) == ["admin", "team"]
-    assert [each.creator for each in admin.versions(FILE)] == ["admin", former]
+    assert [each.creator for each in admin.info(FILE).versions] == ["admin", former]
     with pytest.raises(errors.SignInRequired):
         ada.info(FILE)
     with pytest.raises(errors.NotFound):
-        admin.chmod(FILE, former, "read")
+        admin.grant(FILE, former, "read")
     with pytest.raises(errors.InvalidInput):
         admin.admin.add_user(former, PASSWORD)
 
@@ -62,7 +62,7 @@ def test_files_stand_in_the_way_until_they_are_in_the_trash(site):
     admin.admin.remove_user("ada")
 
     assert [*site.user("ada").trash()] == []
-    entries = {each.path: each for each in admin.trash()}
+    entries = {each.original_path: each for each in admin.trash()}
     assert set(entries) == {FILE, f"{HOME}/box/gift.txt", HOME}
     admin.restore(entries[FILE].id)
     assert (read(admin, FILE), grantees(admin, FILE), site.findings()) == (b"hers", [], [])
@@ -71,9 +71,9 @@ def test_files_stand_in_the_way_until_they_are_in_the_trash(site):
 def test_tickets_locks_delayed_rules_and_the_quota_go(site):
     ada, admin = site.user("ada"), site.admin
     admin.write(FILE, b"x")
-    admin.chmod(SHARED, "ada", "own", recursive=True)
+    admin.grant(SHARED, "ada", "own", recursive=True)
     site.grid.quotas.set(SYSTEM, "ada", 1)
-    link = ada.tickets.make(FILE).url
+    link = ada.tickets.create(FILE).url
     ada.rules.run('later { delay("<PLUSET>1h</PLUSET>") { writeLine("serverLog", "x"); } }')
     locked = site.web.open(f"/dav{FILE}", method="LOCK", data=LOCK, auth=credentials("ada"))
     assert (locked.status_code, site.web.get(link, buffered=True).status_code) == (200, 200)
@@ -81,7 +81,7 @@ def test_tickets_locks_delayed_rules_and_the_quota_go(site):
 
     admin.admin.remove_user("ada")
     assert site.web.get(link).status_code == 404
-    assert [*admin.rules.delayed()] == [*admin.tickets.list()] == []
+    assert [*admin.rules.delayed()] == [*admin.tickets.ls()] == []
     assert site.web.put(f"/dav{FILE}", data=b"y", auth=credentials("admin")).status_code == 204
     site.user("ada").write(f"{HOME}/b.txt", b"past the old quota")
 
@@ -104,7 +104,7 @@ def test_a_group_takes_its_grants_along_on_one_server_and_on_two(coupled):
         each.admin.admin.add_group("team")
         each.admin.admin.set_member("team", "ada", True)
     admin.write(FILE, b"heron")
-    admin.chmod(SHARED, "team", "read", recursive=True)
+    admin.grant(SHARED, "team", "read", recursive=True)
     admin.wait()
     route = f"objects/{admin.info(SHARED).pid}"
     coupled.fedora("GET", route, auth=credentials("ada"))
