@@ -3,26 +3,18 @@
 from gridstore.irods import about, rules, signing_in, tickets
 from gridstore.irods.admin import administration, permissions
 from gridstore.irods.catalog import genquery, metadata, specific
-from gridstore.irods.data import calls as data
+from gridstore.irods.data import files, replicas, status, tree
+from gridstore.irods.data.transfers import Transfers
 from gridstore.irods.routing import Calls
 from gridstore.irods.services import Services
 
-_SUBJECTS = (
-    rules,
-    signing_in,
-    about,
-    administration,
-    permissions,
-    genquery,
-    specific,
-    metadata,
-    tickets,
-    data,
-)
-
 
 def every_call(services: Services) -> Calls:
-    calls = Calls()
-    for subject in _SUBJECTS:
+    calls, transfers = Calls(), Transfers()
+    for subject in (about, signing_in, tickets, rules, tree, replicas):
         subject.add_calls(calls, services)
+    for subject in (administration, permissions, metadata, specific):
+        subject.add_calls(calls, services)
+    for add_calls in (files.add_calls, status.add_calls, genquery.add_calls):
+        add_calls(calls, services, transfers)
     return calls

@@ -107,6 +107,12 @@ class Reply(NamedTuple):
     afterwards: Callable[[], None] | None = None
 
 
+def json_failure(error: FondsError, about: dict[str, object], layout: str = "BinBytesBuf") -> Reply:
+    """For the calls whose reply has a body even then."""
+    status = status_of(error)
+    return json_reply(about, layout)._replace(number=status, errors=[(status, str(error))])
+
+
 def json_reply(value: object, layout: str = "BinBytesBuf") -> Reply:
     """C clients read a buffer as a string, so it ends in NUL."""
     data = msgspec.json.encode(value)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence, Set
 from typing import Any
 
-from sqlalchemy import Select, and_, func, or_, select, true
+from sqlalchemy import Select, Text, and_, func, or_, select, true
 
 from gridstore.catalog.transaction import Reader
 from gridstore.errors import InvalidInput, TooLarge
@@ -129,7 +129,8 @@ def _value(scope: Scope, selection: Selection) -> Any:
         return sql
     if selection.aggregate in (Aggregate.SUM, Aggregate.AVG):
         return as_number(sql)
-    return scope.by_code_point(sql)
+    # Null and the empty text look the same, so they must not make two rows.
+    return scope.by_code_point(sql if selection.aggregate else func.nullif(sql, "", type_=Text))
 
 
 def _arranged(query: Query, values: Any) -> Select[Any]:

@@ -118,6 +118,8 @@ def _size(text: str) -> Iterator[Condition]:
     bounds = [(_SIZE_SIGNS.get(sign, "="), low.removeprefix(sign))]
     if dots and (low or high):
         bounds = [each for each in ((">=", low), ("<=", high)) if each[1]]
+    if dots and low and high and parse_size(low) > parse_size(high):
+        raise InvalidInput(f"no size lies in {text[:40]}: put the smaller one first")
     for operator, size in bounds:
         yield Condition.of("DATA_SIZE", Operator(operator), str(parse_size(size)))
 
@@ -133,6 +135,8 @@ def _avu(of: str, text: str) -> Iterator[Condition]:
         comparison = Comparison(Operator.LIKE, (_pattern(value),))
     elif sign in ("=", "!="):
         comparison = Comparison(Operator.EQUAL, (value,), is_negated=sign == "!=")
+    elif re.fullmatch(r"[-+]?[0-9]+,[0-9]+", value):
+        raise InvalidInput(f"{value[:40]} has a comma: write a number as 10.5 or 10500")
     else:
         comparison = Comparison(Operator(sign), (value,), is_numeric=bool(re.match(NUMBER, value)))
     yield Condition(f"META_{of}_ATTR_VALUE", ((comparison,),))

@@ -31,7 +31,7 @@ def of(query: Query) -> tuple[Query, dict[str, object]] | None:
     for at, condition in enumerate(query.conditions):
         match condition.alternatives:
             case ((Comparison(Operator.EQUAL, (value,), is_negated, False),),):
-                values[name := f"value_{at}"] = _bound(COLUMNS[condition.column], value)
+                values[name := f"blank{at}"] = _bound(COLUMNS[condition.column], value)
                 blank = Comparison(Operator.EQUAL, (name,), is_negated)
                 blanks.append(Condition(condition.column, ((blank,),)))
             case _:

@@ -8,9 +8,10 @@ import pytest
 from gridstore.access.model import ANONYMOUS, SYSTEM, Level
 from gridstore.errors import InvalidInput, TooLarge
 from gridstore.query import avu_conditions, parsing
-from gridstore.query.columns import COLUMNS
+from gridstore.query.columns import COLUMNS, listed
 from gridstore.query.model import Condition, Operator, Query, Selection
 from gridstore.query.subject_avus import Subject
+from gridstore.tickets.model import Terms
 from gridstore.tree.model import Avu
 from tests.support.trees import plant
 
@@ -18,6 +19,8 @@ HOME = "/fonds/home/ada"
 HERE = f"COLL_NAME like '{HOME}%'"
 NAME, VALUE = "META_DATA_ATTR_NAME", "META_DATA_ATTR_VALUE"
 DECOMPOSED = unicodedata.normalize("NFD", "Zoë.txt")
+JOINED = [name for name, each in COLUMNS.items() if each.source not in listed.SOURCES]
+LATER = 'r { delay("<PLUSET>1h</PLUSET><EF>5m</EF>") { writeLine("serverLog", "hi"); } }'
 FILES = {
     "a.txt": (1, {"site": "north", "depth": "9", "DATA_EXPIRY": "01000000000"}),
     "B.txt": (20, {"site": "south", "depth": "10.5", "DATA_EXPIRY": "99999999999"}),
@@ -43,6 +46,15 @@ class Asker:
 
     def names(self, conditions, who=None):
         return [name for (name,) in self(f"select DATA_NAME where {conditions}", who)]
+
+    def add_one_of_each_listed(self):
+        site = self.site
+        site.grid.quotas.set(SYSTEM, "ada", 10**6)
+        assert site.rules.run_script(self.ada, LATER, "later.r", {}).failure is None
+        terms = Terms(allowed=("ada", "public"), networks=("10.0.0.0/8",), expires=4 * 10**12)
+        for path in (HOME, f"{HOME}/a.txt"):
+            site.tickets.issuing.create(self.ada, path, terms)
+        site.grid.accounts.set_distinguished_name(SYSTEM, "ada", "/CN=Ada", True)
 
     def grant(self, path, name, level):
         self.site.grid.sharing.grant(SYSTEM, f"{HOME}/{path}".rstrip("/"), name, level)
@@ -144,13 +156,14 @@ def test_every_column_can_be_shown_counted_and_compared(ask):
     avus.change(SYSTEM, Subject.USER, "ada", add=[Avu("room", "1")])
     avus.change(SYSTEM, Subject.RESOURCE, "local", add=[Avu("room", "2")])
     ask.site.grid.avus.change(ask.ada, HOME, add=[Avu("room", "3")])
+    ask.add_one_of_each_listed()
     for name in COLUMNS:
         (value,) = ask(f"select {name}", SYSTEM)[-1]
         quoted = value.replace("'", "''")
         assert ask(f"select {name}, max({name}) where {name} = '{quoted}'", SYSTEM) == [
             (value, value)
         ]
-    everything = ", ".join(COLUMNS)
+    everything = ", ".join(each for each in JOINED if "TIME" not in each)
     assert len(ask(f"select {everything} where DATA_NAME = 'a.txt'", SYSTEM)) == 3
     assert ask(f"select {everything}", ask.bob) == []
 
@@ -165,7 +178,7 @@ def test_replicas_are_for_those_who_may_write(ask):
     assert ask("select sum(DATA_SIZE) where DATA_NAME = 'a.txt'") == [("1",)]
     assert ask("select DATA_NAME, RESC_VAULT_PATH where DATA_SIZE = 1") == [("a.txt", "")]
     ask.grant("a.txt", "bob", Level.READ)
-    assert ask(text, ask.bob) == [("0", "", "", "")]
+    assert ask(text, ask.bob) == [("0", "", "", "1")]
     assert ask("select count(DATA_REPL_NUM)", ask.bob) == [("1",)]
     for condition in ("DATA_PATH like '/%'", "RESC_NAME = 'second'", "DATA_REPL_NUM = 1"):
         assert ask.names(condition, ask.bob) == []
@@ -196,18 +209,19 @@ def test_what_may_not_be_read_changes_no_answer(ask):
     ask.grant("a.txt", "bob", Level.READ)
     ask.grant("a.txt", "anonymous", Level.READ)
     texts = [f"select {name}, count({name})" for name in COLUMNS]
-    texts += [f"select DATA_NAME, {name}, count({name})" for name in COLUMNS]
+    texts += [f"select DATA_NAME, {name}, count({name})" for name in JOINED]
+    site = ask.site
+    site.add_vaults("second")  # users are told which resources there are
 
     def answers():
         return {text: [ask(text, who) for who in (ask.bob, ANONYMOUS)] for text in texts}
 
     before = answers()
     assert before["select DATA_NAME, COLL_NAME, count(COLL_NAME)"][0] == [("a.txt", HOME, "1")]
-    site = ask.site
+    ask.add_one_of_each_listed()
     site.user("eve").write("/fonds/home/eve/secret", b"secret")
     site.grid.accounts.add_group(SYSTEM, "club")
     site.grid.accounts.set_member(SYSTEM, "club", "ada", True)
-    site.add_vaults("second")
     list(ask.client.storage.replicate(f"{HOME}/a.txt", "second"))
     ask.client.write("/fonds/home/ada/sub/new", b"secret")
     ask.grant("a.txt", "eve", Level.WRITE)
@@ -228,7 +242,40 @@ def test_grants_users_and_groups(ask):
     ask.site.grid.accounts.set_member(SYSTEM, "club", "bob", True)
     assert ask("select USER_GROUP_NAME where USER_NAME = 'bob'", SYSTEM) == [("club",), ("public",)]
     assert ask("select USER_NAME where USER_TYPE = 'rodsadmin'", SYSTEM) == [("admin",)]
-    assert ask("select USER_NAME") == [("ada",), ("anonymous",), ("public",)]
+    assert ask("select USER_NAME") == [("ada",), ("anonymous",), ("bob",), ("public",)]
+    assert ask("select USER_GROUP_NAME where USER_NAME = 'bob'") == [("public",)]
+    ask.bob = ask.site.identity("bob")
+    assert ask("select USER_NAME", ask.bob) == [("anonymous",), ("bob",), ("club",), ("public",)]
+    ask.site.grid.accounts.set_member(SYSTEM, "club", "admin", True)
+    members = "select USER_NAME, USER_TYPE where USER_GROUP_NAME = 'club' and USER_NAME <> 'club'"
+    assert ask(members, ask.bob) == [("admin", "rodsuser"), ("bob", "rodsuser")]
+    assert ask("select RESC_NAME, RESC_VAULT_PATH where RESC_NAME = 'local'") == [("local", "")]
+    assert ask("select RESC_NAME", ANONYMOUS) == ask("select USER_NAME", ANONYMOUS) == []
+
+
+def test_tickets_delayed_rules_and_quotas_are_their_owners(ask):
+    ask.add_one_of_each_listed()
+    for text, rows in {
+        "TICKET_DATA_NAME, TICKET_ALLOWED_GROUP_NAME, TICKET_EXPIRY_TS": [
+            ("a.txt", "public", "04000000000")
+        ],
+        "count(TICKET_ID) where TICKET_TYPE = 'read' and TICKET_COLL_NAME like '%ada'": [("1",)],
+        "RULE_EXEC_FREQUENCY where RULE_EXEC_NAME like '%hi%'": [("5m",)],
+        "QUOTA_USER_NAME, QUOTA_USAGE, QUOTA_OVER": [("ada", "4341", "-995659")],
+    }.items():
+        assert ask(f"select {text}") == ask(f"select {text}", SYSTEM) == rows
+        assert ask(f"select {text}", ask.bob) in ([], [("0",)])
+    with pytest.raises(InvalidInput, match="join nothing"):
+        ask("select TICKET_ID, DATA_NAME")
+
+
+def test_a_statement_that_is_shared_is_shared_neither_between_rights_nor_too_long(ask):
+    text = "select DATA_RESC_HIER where DATA_NAME = '{}' and DATA_ID <> '0'"
+    assert [ask(text.format(each), SYSTEM) for each in ("a.txt", "none")] == [[("local",)], []]
+    assert ask(text.format("a.txt"), ask.bob) == []
+    ask.site.admin.storage.add_resource("above", "passthru")
+    ask.site.admin.storage.link("above", "local")
+    assert ask(text.format(DECOMPOSED), SYSTEM) == [("above;local",)]
 
 
 def test_the_trash_stays_out(ask):
@@ -315,9 +362,15 @@ def test_any_text_gives_rows_or_our_own_error(ask):
     answered = 0
     for _ in range(1500):
         shape = chance.choice(["{}", "{}", "sum( {} )", "order_desc( min( {} ) )", "avg( {} )"])
-        words = ["select", *shape.format(chance.choice([*COLUMNS])).split(), "where"]
+        source = chance.choice([*COLUMNS.values()]).source
+        among = (
+            [e for e in COLUMNS if COLUMNS[e].source == source]
+            if source in listed.SOURCES
+            else JOINED
+        )
+        words = ["select", *shape.format(chance.choice(among)).split(), "where"]
         for _ in range(chance.randint(1, 3)):
-            words += [chance.choice([*COLUMNS]), chance.choice(signs), chance.choice(values), "and"]
+            words += [chance.choice(among), chance.choice(signs), chance.choice(values), "and"]
         words.pop()
         for _ in range(chance.choice([0, 0, 1, 3])):
             at = chance.randrange(len(words))

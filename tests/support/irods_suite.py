@@ -5,6 +5,8 @@ python -m tests.support.irods_suite [MODULE[::CLASS[::TEST]]...] [PYTEST_OPTION.
 
 import json
 import os
+import re
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -16,35 +18,67 @@ from lxml import etree
 
 from tests.support.processes import Command, free_port
 
-FOLDER = Path(irods.__file__).with_name("test")
+PACKAGE = Path(irods.__file__).parent
 # Those that its own runner finds.
-MODULES = sorted(each.stem for each in FOLDER.glob("*_test.py"))
-# It makes a resource on a host outside this machine.
-NEVER_RUN = "test_resource_context_string"
+MODULES = sorted(each.stem for each in PACKAGE.glob("test/*_test.py"))
+NEVER_RUN = (
+    # It makes a resource on a host outside this machine.
+    "admin_test::TestAdmin::test_resource_context_string",
+    # It makes a resource in /home.
+    "exception_test::TestException::test_400",
+    # It waits for minutes to see a file's size grow, after writing 4 GB.
+    "data_obj_test::TestDataObjOps::"
+    "test_handling_of_termination_signals_during_multithread_put__issue_722",
+)
 USER, PASSWORD, ZONE = "rods", "rods", "tempZone"
+
+# Some tests delete the stored password.
+CONFTEST = """
+import pathlib, pytest
+
+@pytest.fixture(autouse=True)
+def stored_password():
+    stored = pathlib.Path.home() / ".irods/.irodsA"
+    before = stored.read_bytes()
+    yield
+    stored.write_bytes(before)
+"""
 
 
 def run(folder, chosen, options=()):
     """Return each test's outcome: passed, failed or skipped."""
-    port = free_port()
-    (scratch := folder / "tmp").mkdir()
+    port, tests = free_port(), _copy_tests(folder)
     fonds = Command(folder / "home", FONDS_ZONE=ZONE, FONDS_DEFAULT_RESOURCE="demoResc")
     fonds("admin", "user", "add", USER, "--admin", "--password", "not the grid password")
     fonds("admin", "user", "grid-password", USER, "--set", PASSWORD)
     _write_environment(folder / ".irods", port)
     (folder / "pytest.ini").touch()
-    targets = ["{}.py{}{}".format(*f"{FOLDER}/{each}".partition("::")) for each in chosen]
-    command = [sys.executable, "-m", "pytest", "-c", "pytest.ini", "--rootdir", str(FOLDER)]
-    command += ["-p", "no:cacheprovider", "--junitxml", "report.xml", "--timeout", "240"]
-    command += ["--deselect", f"admin_test.py::TestAdmin::{NEVER_RUN}"]
+    command = [sys.executable, "-m", "pytest", "-c", "pytest.ini", "--rootdir", str(tests)]
+    command += ["-p", "no:cacheprovider", "--junitxml", "report.xml", "--timeout", "400"]
+    command += [f"--deselect={_node(each)}" for each in NEVER_RUN]
+    command += [*options, *(f"{tests}/{_node(each)}" for each in chosen)]
     # With a home of its own, the client can find no other server's address.
-    environment = {key: value for key, value in os.environ.items() if "IRODS" not in key}
-    environment |= {"HOME": str(folder), "TMPDIR": str(scratch)}
+    environment = {k: v for k, v in os.environ.items() if "IRODS" not in k and "PYTEST" not in k}
+    environment |= {"HOME": str(folder), "TMPDIR": f"{folder}/tmp", "PYTHONPATH": str(folder)}
     with fonds.serving(irods_port=port):
-        subprocess.run([*command, *options, *targets], cwd=folder, env=environment, check=False)
+        subprocess.run(command, cwd=folder, env=environment, check=False)
     return {
         _name(each): _outcome(each) for each in etree.parse(folder / "report.xml").iter("testcase")
     }
+
+
+def _copy_tests(folder):
+    """They make vaults under fixed names in /tmp, where one run would find those of another."""
+    (folder / "tmp").mkdir()
+    tests = shutil.copytree(PACKAGE, folder / "irods") / "test"
+    for each in tests.glob("*.py"):
+        each.write_bytes(re.sub(rb"""(?<=["'])/tmp\b""", bytes(folder / "tmp"), each.read_bytes()))
+    (tests / "conftest.py").write_text(CONFTEST)
+    return tests
+
+
+def _node(name):
+    return "{}.py{}{}".format(*name.partition("::"))
 
 
 def _write_environment(folder, port):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from gridstore.access.model import Grade, Level, NoSuchPrincipal, level_named
 from gridstore.errors import FondsError, InvalidInput, PermissionDenied
 from gridstore.irods.admin.commands import local_name
-from gridstore.irods.routing import Call, Calls, Reply, coded, json_reply, status_of
+from gridstore.irods.routing import Call, Calls, Reply, coded, json_failure, json_reply
 from gridstore.irods.services import Services
 
 _AS_ADMIN = "admin:"
@@ -54,8 +54,7 @@ def add_calls(calls: Calls, services: Services) -> None:
             with coded(NoSuchPrincipal, "CAT_INVALID_USER"):
                 sharing.grant_all(call.who, asked.logical_path, levels)
         except FondsError as error:
-            status, reply = status_of(error), json_reply({"error_message": str(error)})
-            return reply._replace(number=status, errors=[(status, str(error))])
+            return json_failure(error, {"error_message": str(error)})
         return json_reply({})
 
 

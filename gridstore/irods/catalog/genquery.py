@@ -1,18 +1,18 @@
 """GenQuery, with columns by number and a condition as text for each, and GenQuery2."""
 
 from dataclasses import replace
-from functools import partial
 
 from gridstore.errors import TooLarge
 from gridstore.irods import tickets
 from gridstore.irods.admin.commands import require_zone
-from gridstore.irods.catalog import conditions, numbers
+from gridstore.irods.catalog import conditions, numbers, unborn
 from gridstore.irods.catalog.cursors import Cursors
+from gridstore.irods.data.transfers import Transfers
 from gridstore.irods.routing import Call, Calls, Fault, Reply, json_reply
 from gridstore.irods.services import Services
 from gridstore.query import genquery2
 from gridstore.query.answers import Answer
-from gridstore.query.columns import COLUMNS
+from gridstore.query.columns import COLUMNS, Kind
 from gridstore.query.model import Aggregate, Order, Query, Selection
 
 _AGGREGATES = dict(enumerate(map(Aggregate, ("min", "max", "sum", "avg", "count")), 2))
@@ -25,7 +25,7 @@ _USUAL_ORDER = "COLL_NAME", "DATA_NAME", "DATA_ID", "DATA_REPL_NUM"
 MOST_ROWS_AT_ONCE = 100_000
 
 
-def add_calls(calls: Calls, services: Services) -> None:
+def add_calls(calls: Calls, services: Services, transfers: Transfers) -> None:
     cursors = Cursors()
 
     @calls.on(702, "GenQueryInp")
@@ -44,7 +44,14 @@ def add_calls(calls: Calls, services: Services) -> None:
             limit=max(call.body["maxRows"], 0) + skipped if is_last and not counts else None,
         )
 
-        question, ask = (asked.selections, asked.conditions), partial(answer, call, services, asked)
+        def ask() -> Answer:
+            found, grid = answer(call, services, asked), services.grid
+            writing = [] if found.total else transfers.unborn(call)
+            if not (writing and (row := unborn.row_for(grid, asked, writing))):
+                return found
+            return Answer(found.labels, [Kind.TEXT] * len(row), [[row]], grid.storage.home)
+
+        question = asked.selections, asked.conditions
         return cursors.page(
             call, question, ask, selected["inx"], skipped, counts=counts, is_last=is_last
         )

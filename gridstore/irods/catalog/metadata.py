@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from gridstore.errors import FondsError, InvalidInput, PermissionDenied
-from gridstore.irods.routing import Call, Calls, Fault, Reply, json_reply, status_of
+from gridstore.irods.routing import Call, Calls, Fault, Reply, json_failure, json_reply
 from gridstore.irods.services import Services
 from gridstore.query.avu_editing import Holder, Kind, NoSuchHolder, Step
 from gridstore.tree import avus
@@ -140,6 +140,4 @@ def _step(given: _Operation) -> Step:
 
 
 def _failure(error: FondsError, at_fault: dict[str, object]) -> Reply:
-    status = status_of(error)
-    reply = json_reply(at_fault | {"error_message": str(error)})
-    return reply._replace(number=status, errors=[(status, str(error))])
+    return json_failure(error, at_fault | {"error_message": str(error)})

@@ -14,7 +14,7 @@ from gridstore.irods import tickets
 from gridstore.irods.data import arguments
 from gridstore.irods.data.arguments import checksum_among, path_of, spelled_checksum
 from gridstore.irods.data.transfers import Transfers
-from gridstore.irods.routing import Call, Calls, Fault, Reply, coded, json_reply
+from gridstore.irods.routing import Call, Calls, Fault, Reply, coded, json_failure, json_reply
 from gridstore.irods.services import Services
 from gridstore.tree.open_files import Cursor, Mode, NoSuchCollection, OpenFile
 from gridstore.tree.permissions import IsCollection
@@ -182,7 +182,10 @@ def add_calls(calls: Calls, services: Services, transfers: Transfers) -> None:
 
     @calls.on(802, "DataObjInp")
     def truncate_replica(call: Call) -> Reply:
-        [first, *_] = grid.numbered_replicas.named(call.who, resized(call))
+        try:
+            [first, *_] = grid.numbered_replicas.named(call.who, resized(call))
+        except FondsError as error:
+            return json_failure(error, {"message": str(error)}, "STR")
         hierarchy = arguments.hierarchy_of(arguments.resource_named(grid, first.resource))
         about = {"resource_hierarchy": hierarchy, "replica_number": first.number, "message": ""}
         return json_reply(about, "STR")

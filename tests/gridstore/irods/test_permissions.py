@@ -57,7 +57,7 @@ def test_a_fine_level_is_inherited_and_outlasts_other_changes(lite_port):
     admin.acls.set(iRODSAccess("modify_metadata", BOX, "ada"))
     admin.acls.set(iRODSAccess("inherit", BOX), admin=True)
     site.admin.write(FILE, b"x")
-    site.admin.chmod(FILE, "public", "read")
+    site.admin.grant(FILE, "public", "read")
     wanted = {"admin": "own", "ada": "modify_metadata", "public": "read_object"}
     assert levels(admin, FILE) == wanted
 

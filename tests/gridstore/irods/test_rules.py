@@ -38,7 +38,7 @@ def test_a_rule_has_its_callers_rights_and_a_failure_names_its_line(port):
     with pytest.raises(codes.CAT_NO_ACCESS_PERMISSION, match="line 3"):
         rule.execute()
     assert written(rule.execute(acceptable_errors=[codes.CAT_NO_ACCESS_PERMISSION])) == "before\n"
-    with pytest.raises(codes.CAT_INVALID_AUTHENTICATION, match="sign in to run rules"):
+    with pytest.raises(codes.CAT_NO_ACCESS_PERMISSION, match="sign in to run rules"):
         Rule(port.session("anonymous"), body=LATER).execute()
 
 
