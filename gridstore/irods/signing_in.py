@@ -10,6 +10,7 @@ from dataclasses import replace
 from typing import Any
 
 from gridstore.access.model import Identity
+from gridstore.error_numbers import NUMBERS
 from gridstore.errors import InvalidInput, PermissionDenied, SignInRequired
 from gridstore.irods import scrambling
 from gridstore.irods.routing import Call, Calls, Fault, Reply, Session, json_reply
@@ -40,6 +41,8 @@ def add_calls(calls: Calls, services: Services) -> None:
         if scheme in _PAM_SCHEMES:
             password, hours = str(asked.pop("a_pw", "")), str(asked.get("a_ttl", ""))
             asked["request_result"] = steps.exchange(session, password, hours)
+        elif scheme == "pam_interactive":
+            asked |= steps.converse(session, asked)
         elif scheme != "native":
             raise _unknown(scheme)
         elif asked.get("next_operation") == "auth_agent_auth_response":
@@ -115,8 +118,7 @@ class _Steps:
 
     def exchange(self, session: Session, password: str, hours: str) -> str:
         """The account's own password for a grid password that expires."""
-        if not session.channel.is_encrypted:
-            raise Fault("SYS_NOT_ALLOWED", "the account's password is accepted only over TLS")
+        _require_tls(session)
         if not re.fullmatch(r"[0-9]{0,9}", hours):
             raise Fault("PAM_AUTH_PASSWORD_INVALID_TTL", "the lifetime must be in whole hours")
         try:
@@ -124,6 +126,21 @@ class _Steps:
         except SignInRequired as error:
             raise Fault("PAM_AUTH_PASSWORD_FAILED", str(error)) from None
         return self._lend(replace(who, origin=session.origin), int(hours or 0) or _USUAL_PAM_HOURS)
+
+    def converse(self, session: Session, asked: dict[str, Any]) -> dict[str, Any]:
+        """The same exchange as a dialogue, whose one question is the password."""
+        _require_tls(session)
+        if asked.get("next_operation") != "auth_agent_auth_response":
+            return {}
+        if (password := asked.pop("resp", None)) is None:
+            return {"next_operation": "waiting_pw", "msg": {"prompt": "Password: "}}
+        try:
+            issued = self.exchange(session, str(password), str(asked.get("a_ttl", "")))
+        except Fault as fault:
+            if fault.number != NUMBERS["PAM_AUTH_PASSWORD_FAILED"]:
+                raise
+            return {"next_operation": "not_authenticated"}
+        return {"next_operation": "authenticated", "request_result": issued}
 
     def _lend(self, who: Identity, hours: int) -> str:
         try:
@@ -137,6 +154,11 @@ class _Steps:
         password = scrambling.hashed(salt + scrambling.own_password(call.session))
         self._passwords.lend(call.who, name, _TEMPORARY_SECONDS, password)
         return {"stringToHashWith": salt}
+
+
+def _require_tls(session: Session) -> None:
+    if not session.channel.is_encrypted:
+        raise Fault("SYS_NOT_ALLOWED", "the account's password is accepted only over TLS")
 
 
 def _unknown(scheme: str) -> Fault:

@@ -108,8 +108,8 @@ def _changed(what: str, first: str, second: str, terms: Terms) -> Terms:
         return replace(terms, **{field: (*kept, item) if what == "add" else tuple(kept)})  # type: ignore[arg-type]
     if what in ("expire", "expiry"):
         return replace(terms, expires=_time(first))
-    if (field := _LIMITS.get(what.removesuffix("s"))) and re.fullmatch("[0-9]{1,18}", first):
-        return replace(terms, **{field: int(first) or None})  # type: ignore[arg-type]
+    if (field := _LIMITS.get(what.removesuffix("s"))) and re.fullmatch("[0-9]{0,18}", first):
+        return replace(terms, **{field: int(first or 0) or None})  # type: ignore[arg-type]
     raise InvalidInput(
         "set uses, write-file or write-bytes to a number, or expire to a time, "
         "or add or remove a user, a group or a host"

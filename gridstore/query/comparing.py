@@ -134,7 +134,8 @@ def _ordered(subject: Any, how: Operator, values: Sequence[Any]) -> Any:
     if how in _ORDERINGS:
         return _ORDERINGS[how](subject, values[0])
     if how == Operator.BETWEEN:
-        return subject.between(*values)
+        # Within its own BETWEEN, PostgreSQL takes no value that names a collation.
+        return and_(subject >= values[0], subject <= values[1])
     return subject == values[0] if len(values) == 1 else subject.in_(values)
 
 

@@ -12,7 +12,7 @@ from gridstore.query import avu_conditions, columns, joining
 from gridstore.query import sources as s
 from gridstore.query.avu_conditions import WantedAvu
 from gridstore.query.columns import Kind, as_number, listed
-from gridstore.query.comparing import Comparer, is_range
+from gridstore.query.comparing import Comparer, is_range, only_value
 from gridstore.query.model import Aggregate, Condition, Formula, Operator, Order, Query, Selection
 from gridstore.query.sources import AVU_SOURCES, Listing, Scope, Source
 
@@ -60,7 +60,9 @@ def _of_tables(db: Reader, comparer: Comparer, query: Query, rows: Any, used: Se
     plain = [each for conditions in by_source.values() for each in conditions]
     start = _start(db, comparer, used, plain, [*avus[Source.FILE_AVU], *avus[Source.FOLDER_AVU]])
 
-    rows = joining.joined(rows, comparer.scope, used, start.source if start else None)
+    is_named = any(each.column == "USER_NAME" and only_value(each) for each in plain)
+    first = start.source if start else None
+    rows = joining.joined(rows, comparer.scope, used, first, names_account=is_named)
     rows = rows.where(*(comparer.sql(columns.named(each.column), each) for each in plain))
     if start:
         rows = rows.where(start.leads(comparer))

@@ -29,7 +29,14 @@ _OF_USERS = {Source.USER, Source.GROUP, Source.USER_AVU, Source.OTHER_NAME}
 _OF_RESOURCES = {Source.RESOURCE, Source.RESOURCE_AVU}
 
 
-def joined(query: Select[Any], scope: Scope, used: Set[Source], start: Source | None) -> Any:
+def joined(
+    query: Select[Any],
+    scope: Scope,
+    used: Set[Source],
+    start: Source | None,
+    *,
+    names_account: bool,
+) -> Any:
     """`start` is the AVUs from which the database is to begin, if any."""
     who, has_files = scope.who, bool(used & OF_FILES)
     has_tree = has_files or bool(used & {*_OF_FOLDERS, Source.PATH, Source.PARENT})
@@ -44,7 +51,7 @@ def joined(query: Select[Any], scope: Scope, used: Set[Source], start: Source | 
     elif has_tree:
         query = query.select_from(s.folder)
     elif used & _OF_USERS:
-        query = query.select_from(s.user).where(_is_known(who, s.user))
+        query = query.select_from(s.user).where(_is_known(who, s.user, names_account))
     elif used & _OF_RESOURCES:
         query = query.select_from(s.resource)
     if has_tree:
@@ -125,15 +132,14 @@ def _users(query: Any, who: Identity, used: Set[Source]) -> Any:
         grant = s.file_grant if Source.FILE_GRANT in used else s.folder_grant
         query = query.join(s.user, s.user.c.id == grant.c.principal_id)
     if used & {Source.USER_AVU, Source.OTHER_NAME}:
-        query = query.where(_is_known(who, s.user) if who.is_admin else _is_own(who, s.user))
+        query = query.where(true() if who.is_admin else _is_own(who, s.user))
     if Source.OTHER_NAME in used:
         query = query.join(distinguished_names, distinguished_names.c.user_id == s.user.c.id)
     if Source.GROUP in used:
         query = query.join(s.membership, s.membership.c.user_id == s.user.c.id)
         query = query.join(s.group, s.group.c.id == s.membership.c.group_id)
-        query = query.where(
-            _is_known(who, s.user), or_(_lists_accounts(who), _is_own(who, s.group))
-        )
+        is_shown = or_(_lists_accounts(who), _is_own(who, s.group))
+        query = query.where(_is_known(who, s.user, False), is_shown)
     return query
 
 
@@ -146,11 +152,14 @@ def _lists_accounts(who: Identity) -> Any:
     return true() if who.is_admin else exists().where(caller.id == who.id, caller.is_group_admin)
 
 
-def _is_known(who: Identity, principal: Any) -> Any:
-    """Users know their groups, those who are in them, and those whose grants they are shown."""
+def _is_known(who: Identity, principal: Any, is_named: bool) -> Any:
+    """Users know their groups, those who are in them, and those whose grants they are shown.
+
+    Any other they can ask for by its exact name, which a grant to it would confirm as well.
+    """
     is_account = and_(principal.c.id != SYSTEM_ID, ~principal.c.is_placeholder)
-    if who.is_admin or who.is_anonymous:
-        return is_account if who.is_admin else false()
+    if who.is_admin or who.is_anonymous or is_named:
+        return false() if who.is_anonymous else is_account
     fellows = select(memberships.c.user_id).where(memberships.c.group_id.in_(who.principal_ids))
     entry = acl_entries.alias("entry").c
     grantees = select(entry.principal_id).where(acls.writable_by(who, entry.acl_id))

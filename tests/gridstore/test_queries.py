@@ -244,6 +244,8 @@ def test_grants_users_and_groups(ask):
     assert ask("select USER_NAME where USER_TYPE = 'rodsadmin'", SYSTEM) == [("admin",)]
     assert ask("select USER_NAME") == [("ada",), ("anonymous",), ("bob",), ("public",)]
     assert ask("select USER_GROUP_NAME where USER_NAME = 'bob'") == [("public",)]
+    assert ask("select USER_TYPE where USER_NAME = 'admin'") == [("rodsuser",)]
+    assert ask("select USER_NAME where USER_NAME like 'adm%'") == []
     ask.bob = ask.site.identity("bob")
     assert ask("select USER_NAME", ask.bob) == [("anonymous",), ("bob",), ("club",), ("public",)]
     ask.site.grid.accounts.set_member(SYSTEM, "club", "admin", True)

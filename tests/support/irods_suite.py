@@ -17,6 +17,7 @@ from irods.password_obfuscation import encode
 from lxml import etree
 
 from tests.support.processes import Command, free_port
+from tests.support.tls import self_signed, with_tls
 
 PACKAGE = Path(irods.__file__).parent
 # Those that its own runner finds.
@@ -32,26 +33,39 @@ NEVER_RUN = (
 )
 USER, PASSWORD, ZONE = "rods", "rods", "tempZone"
 
-# Some tests delete the stored password.
+# These send the account's own password, so they get TLS. They begin with no stored password.
 CONFTEST = """
 import pathlib, pytest
 
 @pytest.fixture(autouse=True)
-def stored_password():
-    stored = pathlib.Path.home() / ".irods/.irodsA"
-    before = stored.read_bytes()
+def as_they_expect(request):
+    folder = pathlib.Path.home() / ".irods"
+    before = {each: each.read_bytes() for each in folder.iterdir()}
+    if request.path.name == "pam_interactive_test.py":
+        (folder / "irods_environment.json").write_bytes(before[folder / "with_tls.json"])
+        (folder / ".irodsA").unlink()
     yield
-    stored.write_bytes(before)
+    for each, data in before.items():
+        each.write_bytes(data)
 """
 
 
 def run(folder, chosen, options=()):
     """Return each test's outcome: passed, failed or skipped."""
     port, tests = free_port(), _copy_tests(folder)
-    fonds = Command(folder / "home", FONDS_ZONE=ZONE, FONDS_DEFAULT_RESOURCE="demoResc")
-    fonds("admin", "user", "add", USER, "--admin", "--password", "not the grid password")
+    settings = {
+        "ZONE": ZONE,
+        "IN_PLACE_FOLDERS": json.dumps([f"{folder}/tmp"]),
+        "DEFAULT_RESOURCE": "demoResc",
+        "TLS_CERTIFICATE": (pem := self_signed(folder)),
+    }
+    fonds = Command(folder / "home", **{f"FONDS_{key}": value for key, value in settings.items()})
+    fonds("admin", "user", "add", USER, "--admin", "--password", PASSWORD)
     fonds("admin", "user", "grid-password", USER, "--set", PASSWORD)
-    _write_environment(folder / ".irods", port)
+    # As iRODS has it from the start.
+    fonds("mkdir", shared := f"/{ZONE}/home/public")
+    fonds("chmod", "write", "public", shared)
+    _write_environment(folder / ".irods", port, pem)
     (folder / "pytest.ini").touch()
     command = [sys.executable, "-m", "pytest", "-c", "pytest.ini", "--rootdir", str(tests)]
     command += ["-p", "no:cacheprovider", "--junitxml", "report.xml", "--timeout", "400"]
@@ -81,12 +95,15 @@ def _node(name):
     return "{}.py{}{}".format(*name.partition("::"))
 
 
-def _write_environment(folder, port):
+def _write_environment(folder, port, certificate):
     folder.mkdir()
     # Not "localhost", by which the tests conclude that they can reach into the server's disk.
     known = {"host": "127.0.0.1", "port": port, "user_name": USER, "zone_name": ZONE}
     environment = {f"irods_{key}": value for key, value in known.items()}
     (folder / "irods_environment.json").write_text(json.dumps(environment))
+    environment |= {f"irods_{key}": value for key, value in with_tls(certificate).items()}
+    environment["irods_authentication_scheme"] = "pam_interactive"
+    (folder / "with_tls.json").write_text(json.dumps(environment))
     (folder / ".irodsA").write_text(encode(PASSWORD))
 
 

@@ -12,6 +12,7 @@ from gridstore.access.model import ANONYMOUS
 from gridstore.catalog.database import Catalog
 from gridstore.journal import writing
 from gridstore.resources.stores import filesystem
+from gridstore.tree.open_files import Mode
 from tests.support.sites import ADMIN, Sandbox, read, replicas, spoil
 
 BOX = "/fonds/collections/box"
@@ -53,6 +54,14 @@ def _by_ticket(site):
     site.tickets.writing.put(ANONYMOUS, ticket.secret, "g", [b"dropped"])
 
 
+def _piece_by_piece(site):
+    """As over the iRODS protocol, and large enough for a draft on disk."""
+    mode = Mode(writes=True, truncates=True)
+    file = site.grid.open_files.open(site.identity("admin"), FILE, mode)
+    file.write(0, bytes(2 << 20))
+    file.close()
+
+
 def _repair(site):
     if (replica := replicas(site.admin, FILE)["b"]).status == "good":
         spoil(replica)
@@ -67,6 +76,7 @@ WRITES = {
     "put": lambda site: site.admin.write(f"{BOX}/g", b"new"),
     "overwrite": lambda site: site.admin.write(FILE, b"new"),
     "parts": _in_parts,
+    "open-file": _piece_by_piece,
     "ticket": _by_ticket,
     "webdav": lambda site: site.web.put(f"/dav{FILE}", data=b"dav", auth=ADMIN),
     "managed": lambda s: s.fedora(

@@ -121,7 +121,19 @@ def add_calls(calls: Calls, services: Services, transfers: Transfers) -> None:
 
     @calls.on(20000, "BinBytesBuf")
     def describe(call: Call) -> Reply:
-        transfer = transfers.stream(call, call.json(_Closing).fd).transfer
+        return description(call, call.json(_Closing).fd)
+
+    @calls.on(20003, "DataObjInp")
+    def open_and_describe(call: Call) -> Reply:
+        descriptor = begin(call, Mode.of_flags(call.body["openFlags"]))
+        try:
+            return description(call, descriptor)._replace(number=descriptor)
+        except FondsError:
+            transfers.drop(call, descriptor)
+            raise
+
+    def description(call: Call, descriptor: int) -> Reply:
+        transfer = transfers.stream(call, descriptor).transfer
         file = transfer.file
         root = root_for(file.who, file.path, file.resource)
         replica = {

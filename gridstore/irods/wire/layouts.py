@@ -34,6 +34,8 @@ class Field(NamedTuple):
     # Of items, or of bytes: a number, or the field that has it. That may be in an outer struct.
     length: int | str | None = None
     layout: str = ""
+    # It was added at the end, so older clients' messages stop before it.
+    is_recent: bool = False
 
     @property
     def is_list(self) -> bool:
@@ -73,6 +75,7 @@ RESULT_COLUMNS = 50
 # This one layout is a plain dict of keywords, both when packed and when unpacked.
 KEYWORDS = "KeyValPair"
 _KEYWORDS = _struct("keywords", KEYWORDS)
+_RECENT_KEYWORDS = (_KEYWORDS[0]._replace(is_recent=True),)
 _SPECIAL = _struct("*special", "SpecColl")
 
 LAYOUTS: dict[str, Layout] = {
@@ -166,11 +169,11 @@ LAYOUTS: dict[str, Layout] = {
     + _int("maxRows continueInx rowOffset options")
     + _KEYWORDS,
     # Metadata, access and administration
-    "ModAVUMetadataInp": _arguments(0, 9) + _KEYWORDS,
+    "ModAVUMetadataInp": _arguments(0, 9) + _RECENT_KEYWORDS,
     "modAccessControlInp": _int("recursiveFlag") + _text("*accessLevel *userName *zone *path"),
     "generalAdminInp": _arguments(0, 9),
     "userAdminInp": _arguments(0, 9),
-    "ticketAdminInp": _arguments(1, 6) + _KEYWORDS,
+    "ticketAdminInp": _arguments(1, 6) + _RECENT_KEYWORDS,
     # Rules
     "RHostAddr": _text("hostAddr rodsZone") + _int("port dummyInt"),
     "MsParam": _text("*label *type")

@@ -42,6 +42,8 @@ class _Unpacker:
         return values.unpacked(layout, message)
 
     def _field(self, field: Field, message: Message, outer: Message) -> Any:
+        if field.is_recent and self._at == len(self._data):
+            return values.empty(field)
         if field.is_pointer and self._data.startswith(_NULL, self._at):
             self._at += len(_NULL)
             return values.empty(field)

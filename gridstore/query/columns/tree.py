@@ -95,7 +95,8 @@ def _of_files() -> Iterator[Column]:
     yield time("DATA_MODIFY_TIME", own, file.modified, "When it last changed")
     yield time(EXPIRY, own, _expiry() * 1000, "The time in its AVU DATA_EXPIRY")
     yield text(COMMENTS, own, _comment(), "The value of its AVU DATA_COMMENTS")
-    yield from always_empty(own, "DATA_STATUS DATA_MAP_ID DATA_MODE DATA_RESC_GROUP_NAME")
+    yield from always_empty(own, "DATA_STATUS DATA_RESC_GROUP_NAME")
+    yield from (text(each, own, constant("0"), "Always 0") for each in ("DATA_MAP_ID", "DATA_MODE"))
     replica = Source.REPLICA
     yield number(
         "DATA_REPL_NUM", replica, func.coalesce(s.replica.c.number, 0), "A replica's number, from 0"
@@ -118,7 +119,8 @@ def _of_collections() -> Iterator[Column]:
     yield number("COLL_INHERITANCE", own, inherits, "1 if what is new in it gets its grants")
     yield time("COLL_CREATE_TIME", own, folder.created, "When it was made")
     yield time("COLL_MODIFY_TIME", own, folder.modified, "When it last changed")
-    yield from always_empty(own, "COLL_MAP_ID COLL_COMMENTS COLL_TYPE COLL_INFO1 COLL_INFO2")
+    yield text("COLL_MAP_ID", own, constant("0"), "Always 0")
+    yield from always_empty(own, "COLL_COMMENTS COLL_TYPE COLL_INFO1 COLL_INFO2")
 
 
 def _of_grants(of: str, source: Source, grant: Any, grantee: Any, node: Any) -> Iterator[Column]:

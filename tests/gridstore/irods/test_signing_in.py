@@ -1,11 +1,7 @@
-import datetime
 import ssl
 
 import irods.client_configuration as configuration
 import pytest
-from cryptography import x509
-from cryptography.hazmat.primitives import hashes, serialization
-from cryptography.hazmat.primitives.asymmetric import ec
 from irods import exception as codes
 
 from fonds import InvalidInput, PermissionDenied
@@ -14,6 +10,7 @@ from gridstore.error_numbers import NUMBERS
 from tests.support.grid import GRID_PASSWORD, NATIVE, XML, listening
 from tests.support.rules import pass_time
 from tests.support.sites import PASSWORD
+from tests.support.tls import self_signed, with_tls
 
 FEATURES = 801
 
@@ -32,28 +29,7 @@ def either_form(request):
 
 @pytest.fixture
 def certificate(tmp_path):
-    key = ec.generate_private_key(ec.SECP256R1())
-    name, now = x509.Name.from_rfc4514_string("CN=fonds"), datetime.datetime.now(datetime.UTC)
-    made = x509.CertificateBuilder(
-        name, name, key.public_key(), 1, now, now + datetime.timedelta(1)
-    ).sign(key, hashes.SHA256())
-    pem = serialization.Encoding.PEM
-    secret = key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
-    (file := tmp_path / "site.pem").write_bytes(made.public_bytes(pem) + secret)
-    return str(file)
-
-
-def with_tls(certificate, policy="CS_NEG_REQUIRE"):
-    return {
-        "client_server_negotiation": "request_server_negotiation",
-        "client_server_policy": policy,
-        "ssl_verify_server": "cert",
-        "ssl_ca_certificate_file": certificate,
-        "encryption_algorithm": "AES-256-CBC",
-        "encryption_key_size": 32,
-        "encryption_num_hash_rounds": 16,
-        "encryption_salt_size": 8,
-    }
+    return self_signed(tmp_path)
 
 
 def test_only_the_grid_password_signs_in_natively(port, either_form):

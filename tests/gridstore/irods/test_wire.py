@@ -196,3 +196,8 @@ def test_connections_past_the_limit_are_told_so(make_site):
 def test_a_probe_is_answered(lite_port):
     (peer := lite_port.socket()).sendall(frame("HEARTBEAT"))
     assert peer.recv(100) == b"HEARTBEAT"
+
+
+def test_a_client_from_before_4_2_11_sends_no_keywords_with_a_ticket():
+    message = NATIVE.unpack("ticketAdminInp", b"session\0abc\0" + b"\0" * 4)
+    assert (message["arg2"], message["keywords"]) == ("abc", {})
