@@ -39,7 +39,7 @@ _GRANTS = Prepared(
     .where(acl_entries.c.acl_id == bindparam("acl_id"), _GIVES_ACCESS)
     .order_by(principals.c.name)
 )
-_BY_FINGERPRINT = select(acls.c.id).where(acls.c.fingerprint == bindparam("fingerprint"))
+_BY_FINGERPRINT = Prepared(select(acls.c.id).where(acls.c.fingerprint == bindparam("fingerprint")))
 
 
 def entries(db: Reader, acl_id: int) -> Entries:

@@ -19,7 +19,9 @@ Values = Mapping[str, object]
 # Write `column.in_(KEYS)`, and run the statement with `rows_for` or `execute_for`.
 KEYS: Any = bindparam("keys", expanding=True)
 
-_COUNTERS = select(counters).where(counters.c.name.in_(("id", "clock")))
+_COUNTERS = Prepared(
+    select(counters).where((counters.c.name == "id") | (counters.c.name == "clock"))
+)
 _SET_COUNTER = (
     counters.update().where(counters.c.name == bindparam("counter")).values(value=bindparam("to"))
 )
@@ -98,9 +100,7 @@ class Sequences:
 
     def _load(self) -> dict[str, int]:
         if not self._values:
-            self._values.update(
-                (row.name, row.value) for row in self._connection.execute(_COUNTERS)
-            )
+            self._values.update(_COUNTERS.tuples(self._connection, {}))
         return self._values
 
 

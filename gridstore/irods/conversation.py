@@ -139,7 +139,9 @@ class Conversation:
     def _answer(self, session: Session, header: Header, body: bytes) -> Reply:
         if (route := self._calls.get(header.number)) is None:
             raise Fault("SYS_UNMATCHED_API_NUM", f"fonds does not have the call {header.number}")
-        who = self._caller(session) if route.needs_sign_in else ANONYMOUS
+        if route.needs_sign_in and session.proof is None:
+            raise Fault("SYS_NO_API_PRIV", "sign in first")
+        who = self._caller(session) if route.reads_rights else ANONYMOUS
         message = self._packing.unpack(route.takes, body) if route.takes else {}
         call = Call(session, who, message, self._channel.raw(), header.raw_size)
         if not route.needs_sign_in:
@@ -150,8 +152,7 @@ class Conversation:
 
     def _caller(self, session: Session) -> Identity:
         """Asked for each call, so that a change of rights or a revocation takes effect at once."""
-        if session.proof is None:
-            raise Fault("SYS_NO_API_PRIV", "sign in first")
+        assert session.proof is not None
         who = self._services.grid.grid_passwords.identity(session.proof, session.client_name)
         return replace(who, origin=self._origin)
 

@@ -128,15 +128,18 @@ class Route(NamedTuple):
     handler: Handler
     takes: str
     needs_sign_in: bool
+    reads_rights: bool
 
 
 class Calls(dict[int, Route]):
     def on(
-        self, number: int, takes: str = "", *, needs_sign_in: bool = True
+        self, number: int, takes: str = "", *, needs_sign_in: bool = True, reads_rights: bool = True
     ) -> Callable[[Handler], Handler]:
+        """A call that `reads_rights` is told who the caller is now. Any other gets anonymous."""
+
         def register(handler: Handler) -> Handler:
             assert number not in self
-            self[number] = Route(handler, takes, needs_sign_in)
+            self[number] = Route(handler, takes, needs_sign_in, needs_sign_in and reads_rights)
             return handler
 
         return register

@@ -40,12 +40,18 @@ def statement(db: Reader, comparer: Comparer, query: Query, listings: Listings) 
     used = {columns.named(each).source for each in query.columns}
     if used.isdisjoint(listed.SOURCES):
         rows = _of_tables(db, comparer, query, rows, used)
-    elif len(used) == 1:
-        given = {re.sub(r".*\(|\)", "", each) for each in query.columns}
-        rows = rows.select_from(listed.relation(scope, listings[used.pop()](scope.who), given))
+    elif len(used - {Source.USER}) == 1:
+        [source] = used - {Source.USER}
+        given = {re.sub(r".*\(|\)", "", each) for each in query.columns} | {listed.USERS[source]}
+        relation = listed.relation(scope, listings[source](scope.who), given)
+        rows = rows.select_from(relation)
+        if Source.USER in used:
+            rows = rows.join(
+                s.user, s.user.c.name == columns.named(listed.USERS[source]).sql(scope)
+            )
         rows = rows.where(*(comparer.sql(columns.named(e.column), e) for e in query.conditions))
     else:
-        raise InvalidInput("tickets, delayed rules and quotas join nothing: ask for each alone")
+        raise InvalidInput("tickets, delayed rules and quotas join nothing but their users")
     arranged = _arranged(query, rows.subquery("found").c)
     return arranged.offset(query.offset or None).limit(query.limit)
 

@@ -64,9 +64,9 @@ class Issuing:
         is_named = tickets.c.digest == standing.digest(name)
         if _ID.fullmatch(name):
             is_named = tickets.c.id == int(name)
-        for ticket, maker, _ in _where(db, is_named):
-            if who.is_admin or maker.id == who.id:
-                return ticket.id
+        for row in db.rows(select(tickets).where(is_named)):
+            if who.is_admin or row.maker_id == who.id:
+                return int(row.id)
         raise NotFound(f"{who.name} has no such ticket")
 
     def secret_of(self, sealed: str) -> str | None:
@@ -76,7 +76,9 @@ class Issuing:
     def amend(
         self, tx: Transaction, who: Identity, name: str, change: Callable[[Terms], Terms]
     ) -> None:
-        [(ticket, _, _)] = _where(tx, tickets.c.id == self.id_of(who, name))
+        if not (found := next(_where(tx, tickets.c.id == self.id_of(who, name)), None)):
+            raise NotFound("what this ticket was made for has been destroyed")
+        ticket = found.ticket
         columns = _columns(tx, change(ticket.terms), ticket.node)
         tx.execute(tickets.update().filter_by(id=ticket.id).values(columns))
         audit.record(tx, who, "change-ticket", [(ticket.node.id, ticket.node.path)], ticket.actor)
@@ -110,7 +112,12 @@ class Issuing:
                 subject = ticket.node.id, ticket.node.path
                 audit.record(tx, who, "revoke-ticket", [subject], ticket.actor)
                 return
-        raise NotFound(f"there is no ticket {ticket_id} that {who.name} may revoke")
+        # What it was made for may have been destroyed.
+        own = tickets.delete().filter_by(
+            id=ticket_id, **({} if who.is_admin else {"maker_id": who.id})
+        )
+        if not tx.execute(own):
+            raise NotFound(f"there is no ticket {ticket_id} that {who.name} may revoke")
 
     def follow_removal(self, tx: Transaction, news: object) -> None:
         if isinstance(news, Removed):

@@ -27,10 +27,8 @@ def as_rows(issuing: Issuing, who: Identity) -> list[dict[str, object]]:
 def _row(issuing: Issuing, ticket: Ticket, stored: Row, groups: set[str]) -> dict[str, object]:
     node, terms = ticket.node, ticket.terms
     is_file = not node.is_collection
-    row = {
-        **dict.fromkeys(
-            ("ID", *(f"ALLOWED_{e}_TICKET_ID" for e in ("HOST", "USER", "GROUP"))), ticket.id
-        ),
+    row: dict[str, object] = {
+        "ID": ticket.id,
         "STRING": (stored.sealed and issuing.secret_of(stored.sealed)) or str(ticket.id),
         "TYPE": "write" if terms.may_write else "read",
         "USER_ID": stored.maker_id,
@@ -53,4 +51,6 @@ def _row(issuing: Issuing, ticket: Ticket, stored: Row, groups: set[str]) -> dic
         "ALLOWED_USER_NAME": [each for each in terms.allowed if each not in groups],
         "ALLOWED_GROUP_NAME": [each for each in terms.allowed if each in groups],
     }
+    for kind, name in (("HOST", "HOST"), ("USER", "USER_NAME"), ("GROUP", "GROUP_NAME")):
+        row[f"ALLOWED_{kind}_TICKET_ID"] = [ticket.id] if row[f"ALLOWED_{name}"] else []
     return {f"TICKET_{name}": value for name, value in row.items()}

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from sqlalchemy import select
+from sqlalchemy import bindparam, select
 
 from gridstore import audit, paths, points
 from gridstore.access.model import Identity, Level
@@ -22,6 +22,10 @@ LONGEST_AVU_BYTES = 2600
 
 _OF_NODES = Prepared(
     select(*avus.primary_key).where(avus.c.node_id.in_(KEYS)).order_by(*avus.primary_key)
+)
+# Comparing an expression keeps the planner off the attribute's index, which spans the site.
+_CLEAR = avus.delete().where(
+    avus.c.node_id.in_(KEYS), (avus.c.attribute + "").in_(bindparam("reserved", expanding=True))
 )
 
 
@@ -87,9 +91,7 @@ class Avus:
         tx.insert(avus, rows, on_conflict=avu_rows.KEEP_EXISTING)
 
     def clear_reserved(self, tx: Transaction, node_ids: Iterable[int]) -> None:
-        # Comparing an expression keeps the planner off the attribute's index, which spans the site.
-        is_reserved = (avus.c.attribute + "").in_(self.reserved)
-        tx.execute_for(avus.delete().where(avus.c.node_id.in_(KEYS), is_reserved), node_ids)
+        tx.execute_for(_CLEAR, node_ids, reserved=[*self.reserved])
 
     def add_reserved(self, tx: Transaction, entries: Iterable[tuple[int, Avu]]) -> None:
         tx.insert(avus, [avu_rows.new(tx, node_id, avu) for node_id, avu in entries])

@@ -42,6 +42,7 @@ NODES = select(
 )
 _BY_IDS = Prepared(NODES.where(nodes.c.id.in_(KEYS)))
 _COLLECTIONS = NODES.where(nodes.c.path_key.in_(KEYS))
+_COLLECTION = Prepared(NODES.where(nodes.c.path_key == bindparam("key")))
 _CHILDREN_NAMED = NODES.where(nodes.c.parent_id == bindparam("parent"), nodes.c.name_key.in_(KEYS))
 _CHILD = Prepared(
     NODES.where(nodes.c.parent_id == bindparam("parent"), nodes.c.name_key == bindparam("key"))
@@ -101,7 +102,11 @@ def by_ids(db: Reader, ids: Iterable[int]) -> dict[int, Node]:
 
 
 def collections(db: Reader, path_keys: Iterable[str]) -> dict[str, Node]:
-    return {paths.key(row.path): to_node(row) for row in db.rows_for(_COLLECTIONS, path_keys)}
+    if len(wanted := [*path_keys]) > _SINGLY_UP_TO:
+        rows = db.rows_for(_COLLECTIONS, wanted)
+    else:
+        rows = [row for key in wanted for row in db.rows(_COLLECTION, key=key)]
+    return {paths.key(row.path): to_node(row) for row in rows}
 
 
 def children_named(db: Reader, parent_id: int, name_keys: Sequence[str]) -> dict[str, Node]:

@@ -262,6 +262,7 @@ def test_tickets_delayed_rules_and_quotas_are_their_owners(ask):
             ("a.txt", "public", "04000000000")
         ],
         "count(TICKET_ID) where TICKET_TYPE = 'read' and TICKET_COLL_NAME like '%ada'": [("1",)],
+        "USER_NAME, USER_TYPE where TICKET_ALLOWED_HOST = '10.0.0.0/8'": [("ada", "rodsuser")],
         "RULE_EXEC_FREQUENCY where RULE_EXEC_NAME like '%hi%'": [("5m",)],
         "QUOTA_USER_NAME, QUOTA_USAGE, QUOTA_OVER": [("ada", "4341", "-995659")],
     }.items():

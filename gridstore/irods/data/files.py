@@ -92,14 +92,15 @@ def add_calls(calls: Calls, services: Services, transfers: Transfers) -> None:
         count, pieces = cursor_of(call).read(call.body["len"])
         return Reply(number=count, raw=_begun(pieces), raw_size=count)
 
-    @calls.on(676, "OpenedDataObjInp")
+    # Nothing is stored before the close, which asks again.
+    @calls.on(676, "OpenedDataObjInp", reads_rights=False)
     def write(call: Call) -> Reply:
         cursor = cursor_of(call)
         for piece in call.raw:
             cursor.write(piece)
         return Reply(number=call.raw_size)
 
-    @calls.on(674, "OpenedDataObjInp")
+    @calls.on(674, "OpenedDataObjInp", reads_rights=False)
     def seek(call: Call) -> Reply:
         cursor = cursor_of(call)
         origins = {0: 0, 1: cursor.position, 2: cursor.file.size}

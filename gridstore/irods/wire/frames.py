@@ -4,14 +4,16 @@ import socket
 import ssl
 import time
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 from gridstore.errors import InvalidInput
-from gridstore.irods.wire.layouts import Malformed
+from gridstore.irods.wire.layouts import LAYOUTS, Malformed
 from gridstore.irods.wire.tagged import XmlPacking
 
 _HEADERS = XmlPacking()
 _LONGEST_HEADER = 1088
+_HEADERS_KEPT = 512
 _PIECE = 1 << 20
 _READ_AHEAD = 1 << 14
 
@@ -26,6 +28,18 @@ class Header(NamedTuple):
     error_size: int
     raw_size: int
     number: int
+
+
+# The same few come again and again.
+@lru_cache(_HEADERS_KEPT)
+def _unpacked(data: bytes) -> Header:
+    return Header(*_HEADERS.unpack("MsgHeader", data).values())
+
+
+@lru_cache(_HEADERS_KEPT)
+def _packed(header: Header) -> bytes:
+    names = (each.name for each in LAYOUTS["MsgHeader"])
+    return _HEADERS.pack("MsgHeader", dict(zip(names, header, strict=True)))
 
 
 class Channel:
@@ -48,7 +62,7 @@ class Channel:
         if size > _LONGEST_HEADER:
             raise Malformed(f"a header cannot have {size} bytes")
         try:
-            header = Header(*_HEADERS.unpack("MsgHeader", self.take(size)).values())
+            header = _unpacked(self.take(size))
         except InvalidInput as error:
             raise Malformed(str(error)) from None
         if min(header.body_size, header.error_size, header.raw_size) < 0:
@@ -91,8 +105,7 @@ class Channel:
         raw: Iterable[bytes] = (),
         raw_size: int = 0,
     ) -> None:
-        sizes = {"msgLen": len(body), "errorLen": len(errors), "bsLen": raw_size}
-        header = _HEADERS.pack("MsgHeader", {"type": kind, "intInfo": number, **sizes})
+        header = _packed(Header(kind, len(body), len(errors), raw_size, number))
         pending = len(header).to_bytes(4) + header + body + errors
         for piece in raw:
             raw_size -= len(piece)

@@ -8,12 +8,14 @@ import binascii
 import re
 from collections import deque
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 from gridstore.irods.wire import values
 from gridstore.irods.wire.layouts import LAYOUTS, SUFFIX, Field, Kind, Malformed, Message
 
-_TAG = re.compile(rb"<(/?)(\w{1,64}) ?(/?)>")
+# An element that holds only text, or else one tag.
+_TAG = re.compile(rb"<(\w{1,64})>([^<]*+)</\1>|<(/?)(\w{1,64}) ?(/?)>")
 _ESCAPE = re.compile(rb"&(amp|lt|gt|quot|apos|#34|#39|#x[9AD]);")
 # The numeric ones are what Go's encoder writes.
 _MEANINGS = {
@@ -46,7 +48,8 @@ class XmlPacking:
         for field in LAYOUTS[layout]:
             items, tag = values.items_to_pack(field, message), field.name.encode()
             if field.kind in (Kind.STRUCT, Kind.TYPED):
-                parts += [self.pack(values.layout_of(field, message), each) for each in items]
+                inner = values.layout_of(field, message) if items else ""
+                parts += [self.pack(inner, each) if each else _empty(inner) for each in items]
             else:
                 parts += [b"<%b>%b</%b>\n" % (tag, _spelled(field, each), tag) for each in items]
         return b"".join([*parts, b"</%b>\n" % own])
@@ -67,7 +70,8 @@ class XmlPacking:
                 found = within.get(values.layout_of(field, message) + SUFFIX)
             else:
                 found = within.get(field.name)
-            if not found:
+            # irods4j writes an empty list as one empty element.
+            if not found or (message.get(str(field.length)) == 0 and not any(found)):
                 message[field.name] = values.empty(field)
             elif field.is_list:
                 message[field.name] = [self._item(field, each, message) for each in found]
@@ -93,6 +97,12 @@ class XmlPacking:
         return values.decoded(element.partition(b"\0")[0]) if field.kind == Kind.TEXT else element
 
 
+@cache
+def _empty(layout: str) -> bytes:
+    """Most of the 50 columns of a query's reply are."""
+    return XmlPacking().pack(layout, {})
+
+
 def _spelled(field: Field, item: Any) -> bytes:
     if field.kind in _BITS:
         return b"%d" % item
@@ -116,11 +126,13 @@ def _parse(data: bytes) -> dict[str, deque[_Element]]:
     within: dict[str, deque[_Element]] = {}
     outer: list[tuple[bytes, int, dict[str, deque[_Element]]]] = []
     for count, tag in enumerate(_TAG.finditer(data)):
-        closes, name, is_empty = tag.groups()
-        if count > 2 * values.MOST_ITEMS or len(outer) > _DEEPEST:
+        whole, text, closes, name, is_empty = tag.groups()
+        if count > values.MOST_ITEMS or len(outer) > _DEEPEST:
             raise Malformed("the message has too many elements")
         element: _Element = b""
-        if closes:
+        if whole:
+            name, element = whole, text
+        elif closes:
             if not outer or outer[-1][0] != name:
                 raise Malformed(f"</{name.decode()}> closes nothing")
             _, start, parent = outer.pop()

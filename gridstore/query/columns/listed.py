@@ -68,6 +68,12 @@ _DECLARED = {
     ),
 }
 SOURCES = frozenset(_DECLARED)
+# By which each joins the columns of accounts.
+USERS = {
+    Source.TICKET: "TICKET_OWNER_NAME",
+    Source.DELAYED_RULE: "RULE_EXEC_USER_NAME",
+    Source.QUOTA: "QUOTA_USER_NAME",
+}
 _GIVEN = {name for declared in _DECLARED.values() for name, _, _ in declared}
 
 

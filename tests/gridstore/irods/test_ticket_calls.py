@@ -149,3 +149,13 @@ def test_a_chosen_secret_cannot_be_guessed_quickly_and_is_no_link(port, ada):
         for each in ("abc", *"12345", "abc")
     ]
     assert (said[0], said[-1][0][:8]) == ([], "too many")
+
+
+def test_a_ticket_can_be_deleted_after_its_file(port, ada):
+    ticket = Ticket(ada).issue("read", f"{TOP}/a")
+    ada.data_objects.unlink(f"{TOP}/a", force=True)
+    with pytest.raises(ex.CAT_TICKET_INVALID, match="destroyed"):
+        ticket.modify("uses", 1)
+    ticket.delete()
+    with pytest.raises(ex.CAT_TICKET_INVALID, match="no such ticket"):
+        ticket.delete()
