@@ -11,7 +11,7 @@ export FROM
 SOLR_HOME ?= .solr/home
 SOLR_PORT ?= 8983
 
-.PHONY: run test kills lint bench docs solr
+.PHONY: run test irods-suite kills lint bench docs solr
 
 run: $(VENV)/has-fonds
 	@case "$$FROM" in "~"/*) FROM="$$HOME/$${FROM#"~"/}";; esac; \
@@ -24,6 +24,9 @@ run: $(VENV)/has-fonds
 
 test: $(VENV)/has-test $(VENV)/with-eulfedora
 	$(BIN)/python -m pytest -n auto --dist worksteal $(ARGS)
+
+irods-suite: $(VENV)/has-test
+	$(BIN)/python -m tests.support.irods_suite $(ARGS)
 
 kills: $(VENV)/has-test
 	KILLS=200 $(BIN)/python -m pytest -s tests/test_crashes.py -k killed_at_random

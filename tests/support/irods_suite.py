@@ -1,6 +1,8 @@
 """Runs the tests that come with python-irodsclient against a new server on loopback.
 
 python -m tests.support.irods_suite [MODULE[::CLASS[::TEST]]...] [PYTEST_OPTION...]
+
+With no argument it runs them all, and fails unless just those fail that the manual lists.
 """
 
 import json
@@ -16,6 +18,7 @@ import irods
 from irods.password_obfuscation import encode
 from lxml import etree
 
+from tests.support.needs import ROOT
 from tests.support.processes import Command, free_port
 from tests.support.tls import self_signed, with_tls
 
@@ -118,7 +121,27 @@ def _outcome(case):
     )
 
 
+def faults(outcomes):
+    """Where a whole run differs from what the manual says of it."""
+    page = (ROOT / "docs/compatibility.md").read_text().partition("### python-irodsclient's")[2]
+    excused = set(re.findall(r"`(test_\w+)`", page.partition("\n#")[0]))
+    stated = [int(each) for each in re.search(r"Of the (\d+) .*?, (\d+) pass", page, re.S).groups()]
+    outcomes = dict.fromkeys(NEVER_RUN, "failed") | outcomes
+    ran = {name: outcome for name, outcome in outcomes.items() if outcome != "skipped"}
+    others = {k: outcome for k, outcome in ran.items() if k.rpartition("::")[2] not in excused}
+    found = [
+        f"{name} has stopped passing" for name, outcome in others.items() if outcome != "passed"
+    ]
+    if stated != [len(ran), len(others)]:
+        found.append(f"the manual should say that {len(others)} of {len(ran)} pass")
+    return found
+
+
 if __name__ == "__main__":
     named = [each for each in sys.argv[1:] if each.partition("::")[0] in MODULES]
+    more = [each for each in sys.argv[1:] if each not in named] or ["-q", "--tb=line", "-rN"]
     with tempfile.TemporaryDirectory(prefix="fonds-irods-") as temporary:
-        run(Path(temporary), named or MODULES, [e for e in sys.argv[1:] if e not in named])
+        results = run(Path(temporary), named or MODULES, more)
+    if not sys.argv[1:]:
+        print("\n".join(differences := faults(results)) or "That is as docs/compatibility.md says.")
+        sys.exit(bool(differences))

@@ -45,8 +45,10 @@ public class Journey {
             IRODSFilesystem.rename(grid, folder + "/copy", folder + "/moved");
             IRODSFilesystem.copyDataObject(grid, file, folder + "/gone");
             IRODSFilesystem.remove(grid, folder + "/gone");
-            for (var each : new IRODSRecursiveCollectionIterator(grid, "/fonds/collections/java")) {
-                System.out.println(each.path());
+            for (var listed : List.of("/fonds/collections/java", folder)) {
+                for (var each : new IRODSCollectionIterator(grid, listed)) {
+                    System.out.println(each.path());
+                }
             }
 
             var rule = new IRODSRules.RuleArguments();
