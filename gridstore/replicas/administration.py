@@ -39,7 +39,7 @@ from gridstore.resources.composition import (
 )
 from gridstore.resources.storage import FIRST_RESOURCE, Storage, new_token, resource_row
 from gridstore.resources.stores import kinds
-from gridstore.resources.vault import JOURNAL, LOST_AND_FOUND, MARKS, Vault
+from gridstore.resources.vault import JOURNAL, LOST_AND_FOUND, Vault
 from gridstore.tables import doomed_files, replicas, resources, storage_rules, versions
 from gridstore.tree import permissions
 
@@ -73,7 +73,7 @@ class ResourceAdministration:
         self.points.before(who, points.ADD_RESOURCE, [facts])
         new, token, vault = self._defined(blank, given), "", None
         if kind not in COORDINATING:
-            vault = self._prepared(new, token := new_token(), takes_over=True)
+            vault = self._prepared(new, token := new_token())
 
         def insert(tx: Transaction) -> None:
             self._require_free(name)
@@ -295,34 +295,20 @@ class ResourceAdministration:
         vault.try_options()
         return vault
 
-    def _prepared(self, resource: Resource, token: str, *, takes_over: bool = False) -> Vault:
-        """The sweep would take whatever else is there for strays, so it has to be empty.
-
-        If all that another site has there is its mark and its journal, those can be set aside.
-        That site then finds the vault down, and writes no more to it.
-        """
+    def _prepared(self, resource: Resource, token: str) -> Vault:
+        """The sweep would take whatever else is there for strays, so it has to be empty."""
         vault = self._vault(resource, token)
         try:
             if vault.directory and not vault.directory.exists():
                 vault.directory.mkdir(mode=0o700, parents=True)
                 durability.sync_path(vault.directory.parent)
-            traces = self._traces_of_another_site(vault) if takes_over else []
-            known = set(traces)
             for each in vault.store.walk():
-                if each not in known and not each.startswith(f"{LOST_AND_FOUND}/"):
+                if not each.startswith(f"{LOST_AND_FOUND}/"):
                     raise Conflict(f"{vault.locate('')} is not empty: it holds {each}")
-            for each in traces:
-                vault.set_aside(each)
         except OSError as error:
             raise vault.explain(error, "used") from error
         vault.leave_mark()
         return vault
-
-    def _traces_of_another_site(self, vault: Vault) -> list[str]:
-        """A mark without a journal may be that of a resource which is being added just now."""
-        marks, journal = [*vault.store.walk(MARKS)], [*vault.store.walk(JOURNAL)]
-        is_ours = any(leaf.vault.mark in marks for leaf in self.storage.forest().leaves)
-        return [*marks, *journal] if journal and not is_ours else []
 
     def _require_free(self, name: str) -> None:
         with self.catalog.read() as db:

@@ -65,6 +65,9 @@ def test_find(site):
     for wrong in ({"sizes": ["big"]}, {"sizes": [".."]}, {"avus": ["=1"]}, {"since": "soon"}):
         with pytest.raises(InvalidInput, match="is not a"):
             initials(**wrong)
+    for wrong, said in (({"sizes": ["2GB..1MB"]}, "smaller"), ({"avus": ["depth>1,5"]}, "comma")):
+        with pytest.raises(InvalidInput, match=said):
+            initials(**wrong)
 
 
 @pytest.mark.parametrize(

@@ -40,22 +40,12 @@ def test_a_tree_is_built_used_and_taken_down_twice_in_the_same_folders(port, tmp
     assert port.site.findings() == []
 
 
-def test_another_sites_vault_is_taken_over_only_if_it_holds_no_files(
-    lite_port, make_site, tmp_path
-):
-    other, admin = make_site("other"), lite_port.session()
-    other.add_vaults("idle", "used")
-    other.admin.storage.set_rule("/fonds/home/admin", resource="used")
-    other.admin.write(FILE, b"x")
-    assert other.findings() == []
+def test_another_sites_vault_is_left_alone_even_without_files(lite_port, make_site, tmp_path):
+    other = make_site("other")
+    other.add_vaults("idle")
     with pytest.raises(ex.SYS_NOT_ALLOWED, match="not empty"):
-        add_disk(admin, "used", tmp_path / "used")
-    journal = {each.name for each in (tmp_path / "idle/fonds+journal").iterdir()}
-    add_disk(admin, "idle", tmp_path / "idle")
-    assert {e.name for e in (tmp_path / "idle/lost+found/fonds+journal").iterdir()} == journal
-    with pytest.raises(errors.Unavailable, match="lacks its mark"):
-        other.grid.storage.forest().named("idle").vault.require_present()
-    assert (read(other.admin, FILE), lite_port.site.findings()) == (b"x", [])
+        add_disk(lite_port.session(), "idle", tmp_path / "idle")
+    assert other.findings() == []
 
 
 def test_a_context_replaces_the_options_and_takes_effect(lite_port, tmp_path):
