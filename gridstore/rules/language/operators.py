@@ -8,8 +8,6 @@ from datetime import datetime
 from functools import lru_cache, partial
 from typing import Any
 
-import re2
-
 from gridstore.rules.language.failures import failed, wrong_type
 from gridstore.rules.run import LimitReached
 from gridstore.rules.values import Value, text
@@ -106,6 +104,8 @@ def like(value: Value, pattern: Value) -> bool:
 
 @lru_cache(maxsize=64)
 def _compiled(pattern: bytes) -> Any:
+    import re2
+
     options = re2.Options()
     options.log_errors, options.dot_nl, options.never_capture = False, True, True
     options.max_mem = 1 << 20
