@@ -11,10 +11,10 @@ from gridstore.irods.services import Services
 
 def every_call(services: Services) -> Calls:
     calls, transfers = Calls(), Transfers()
-    for subject in (about, signing_in, tickets, rules, tree, replicas):
+    for subject in (about, signing_in, rules, tree, replicas):
         subject.add_calls(calls, services)
     for subject in (administration, permissions, metadata, specific):
         subject.add_calls(calls, services)
-    for add_calls in (files.add_calls, status.add_calls, genquery.add_calls):
+    for add_calls in (files.add_calls, status.add_calls, genquery.add_calls, tickets.add_calls):
         add_calls(calls, services, transfers)
     return calls

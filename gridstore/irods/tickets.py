@@ -10,6 +10,7 @@ from typing import TypeVar
 from gridstore.access.model import NoSuchPrincipal
 from gridstore.errors import InvalidInput, NotFound, PermissionDenied, Refused, SignInRequired
 from gridstore.irods.data.arguments import path_of
+from gridstore.irods.data.transfers import Transfers
 from gridstore.irods.routing import Call, Calls, Fault, coded
 from gridstore.irods.services import Services
 from gridstore.query import periods
@@ -23,7 +24,7 @@ _LISTS = {"user": "allowed", "group": "allowed", "host": "networks"}
 _LAPSES = {State.EXPIRED: "CAT_TICKET_EXPIRED", State.USED_UP: "CAT_TICKET_USES_EXCEEDED"}
 
 
-def add_calls(calls: Calls, services: Services) -> None:
+def add_calls(calls: Calls, services: Services, transfers: Transfers) -> None:
     issuing, by_path = services.tickets.issuing, services.tickets.by_path
 
     def present(call: Call, secret: str) -> None:
@@ -31,7 +32,9 @@ def add_calls(calls: Calls, services: Services) -> None:
         if secret:
             with _as_invalid():
                 state = by_path.present(call.who, secret).state
-            call.session.ticket, call.session.ticket_was_good = secret, state == State.ACTIVE
+            call.session.ticket = secret
+            # A large download may have made the last use, and asks on a second connection.
+            call.session.ticket_was_good = state == State.ACTIVE or transfers.is_under_way(call)
 
     @calls.on(723, "ticketAdminInp")
     def administer(call: Call) -> None:

@@ -101,6 +101,11 @@ class Transfers:
         user = _user(call.session)
         return [each for each in every if each.file.found is None and each.user == user]
 
+    def is_under_way(self, call: Call) -> bool:
+        """Whether this user, with this ticket, has a file open on any connection."""
+        with self._lock:
+            return any(each.user == _user(call.session) for each in self._by_token.values())
+
     def _hold(self, session: Session, descriptor: int, stream: Stream) -> None:
         streams = session.kept(_Streams)
         streams[descriptor] = stream

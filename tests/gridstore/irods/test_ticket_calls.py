@@ -159,3 +159,16 @@ def test_a_ticket_can_be_deleted_after_its_file(port, ada):
     ticket.delete()
     with pytest.raises(ex.CAT_TICKET_INVALID, match="no such ticket"):
         ticket.delete()
+
+
+def test_the_last_use_serves_a_download_in_several_streams(port, ada, tmp_path):
+    data = bytes(range(256)) * (33 << 12)
+    write(ada, f"{TOP}/large", data)
+    ticket = Ticket(ada).issue("read", f"{TOP}/large")
+    ticket.modify("uses", 1)
+    guest = bearer(port, ticket)
+    guest.data_objects.get(f"{TOP}/large", str(tmp_path))
+    assert (tmp_path / "large").read_bytes() == data
+    for late in (lambda: content(guest, f"{TOP}/large"), lambda: seen(bearer(port, ticket))):
+        with pytest.raises(ex.CAT_TICKET_USES_EXCEEDED):
+            late()
