@@ -83,6 +83,8 @@ class ByPath:
             mode = mode._replace(reads=mode.reads and ticket.terms.may_read)
             file = self.open_files.open(maker, path, mode, uploads=uploads, **options)
             file.require_size = partial(spending.require_room, ticket)
+            if file.found and mode.reads and not mode.truncates:
+                self.reading.count(who, secret, name, file.found)
             return file
         _, maker, node = self.reading.reach(who, secret, name)
         file = self.open_files.open(maker, node.path, mode)

@@ -172,3 +172,13 @@ def test_the_last_use_serves_a_download_in_several_streams(port, ada, tmp_path):
     for late in (lambda: content(guest, f"{TOP}/large"), lambda: seen(bearer(port, ticket))):
         with pytest.raises(ex.CAT_TICKET_USES_EXCEEDED):
             late()
+
+
+def test_opening_to_read_and_write_is_a_use(port, ada):
+    ticket = Ticket(ada).issue("write", TOP)
+    ticket.modify("uses", 1)
+    files = bearer(port, ticket).data_objects
+    with files.open(f"{TOP}/a", "r+") as file:
+        assert file.read() == b"shared/a"
+    with pytest.raises(ex.CAT_TICKET_USES_EXCEEDED):
+        files.open(f"{TOP}/a", "r+")
