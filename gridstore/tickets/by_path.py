@@ -16,7 +16,7 @@ from gridstore.catalog.database import Catalog, reads
 from gridstore.catalog.transaction import Reader
 from gridstore.errors import AlreadyExists, NotFound, TooLarge
 from gridstore.tables import nodes
-from gridstore.tickets import spending, standing
+from gridstore.tickets import spending, standing, within
 from gridstore.tickets.issuing import Issuing
 from gridstore.tickets.model import Terms, Ticket
 from gridstore.tickets.reading import Reading
@@ -81,7 +81,9 @@ class ByPath:
             size = options.get("size") or 0
             (ticket, maker, _), path, uploads = self.writing.prepare(who, secret, name, size)
             mode = mode._replace(reads=mode.reads and ticket.terms.may_read)
-            file = self.open_files.open(maker, path, mode, uploads=uploads, **options)
+            with within.concealing_quotas():
+                file = self.open_files.open(maker, path, mode, uploads=uploads, **options)
+            file.concealing = within.concealing_quotas
             file.require_size = partial(spending.require_room, ticket)
             if file.found and mode.reads and not mode.truncates:
                 self.reading.count(who, secret, name, file.found)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from gridstore import paths
-from gridstore.errors import FondsError, NotFound
+from gridstore.errors import FondsError, NotFound, QuotaExceeded
 from gridstore.tree.model import Node
 
 
@@ -33,3 +33,12 @@ def concealing(top: Node) -> Iterator[None]:
         if top.path != paths.ROOT:
             error.args = (str(error).replace(top.path, top.name),)
         raise
+
+
+@contextmanager
+def concealing_quotas() -> Iterator[None]:
+    """Their errors have figures and places that are the maker's business."""
+    try:
+        yield
+    except QuotaExceeded:
+        raise QuotaExceeded("a quota leaves no room for this file") from None

@@ -14,7 +14,6 @@ from gridstore.errors import (
     FondsError,
     InvalidInput,
     PermissionDenied,
-    QuotaExceeded,
 )
 from gridstore.tables import audit_log
 from gridstore.tickets import spending, standing, within
@@ -42,11 +41,8 @@ class Writing:
     ) -> Node:
         """Store a file under a name within the ticket's top. A `size` lets it be refused unread."""
         (ticket, maker, _), path, uploads = self.prepare(who, secret, name, size or 0)
-        try:
-            with within.concealing(ticket.node):
-                return uploads.put(maker, Upload(path, _metered(ticket, chunks), None, sha256)).node
-        except QuotaExceeded:  # whose message has figures and places that are the maker's business
-            raise QuotaExceeded("a quota leaves no room for this file") from None
+        with within.concealing_quotas(), within.concealing(ticket.node):
+            return uploads.put(maker, Upload(path, _metered(ticket, chunks), None, sha256)).node
 
     @reads
     def prepare(

@@ -7,7 +7,7 @@ import hashlib
 import shutil
 import threading
 from collections.abc import Callable, Generator, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -146,6 +146,8 @@ class OpenFile:
     promised: int | None = None
     # Raises for a size that the opener does not allow.
     require_size: Callable[[int], None] = lambda _size: None
+    # Rewords the errors that the opener is not to see as they are.
+    concealing: Callable[[], AbstractContextManager[None]] = nullcontext
 
     def __post_init__(self) -> None:
         self._lock = threading.Lock()
@@ -223,7 +225,8 @@ class OpenFile:
             if self._end:
                 raise IncompleteUpload(f"{self.path} takes no more and is not stored: {self._end}")
             try:
-                yield self._draft or self._copy_base(kept)
+                with self.concealing():
+                    yield self._draft or self._copy_base(kept)
             except OSError as error:
                 self._stop(str(error.strerror))
                 kind = StorageFull if error.errno in NO_ROOM else Unavailable

@@ -182,3 +182,16 @@ def test_opening_to_read_and_write_is_a_use(port, ada):
         assert file.read() == b"shared/a"
     with pytest.raises(ex.CAT_TICKET_USES_EXCEEDED):
         files.open(f"{TOP}/a", "r+")
+
+
+@pytest.mark.parametrize(("size", "options"), [(900, {"dataSize": 900}), (900, {}), (2 << 20, {})])
+def test_a_bearer_is_not_told_the_makers_quota(port, ada, size, options):
+    """Whether it is the open, the close or a write that meets it."""
+    port.session().users.set_quota("ada", 500)
+    files = bearer(port, Ticket(ada).issue("write", TOP)).data_objects
+    with (
+        pytest.raises(ex.iRODSException, match=r"a quota leaves no room for this file$"),
+        files.open(f"{TOP}/new", "w", **options) as file,
+    ):
+        file.write(bytes(size))
+    assert names(port.site.admin, TOP) == ["a", "deep"]
