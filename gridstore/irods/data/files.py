@@ -11,7 +11,7 @@ from gridstore import timestamps
 from gridstore.access.model import Identity
 from gridstore.errors import AlreadyExists, FondsError, IncompleteUpload, InvalidInput
 from gridstore.irods import tickets
-from gridstore.irods.data import arguments
+from gridstore.irods.data import arguments, replicas
 from gridstore.irods.data.arguments import checksum_among, path_of, spelled_checksum
 from gridstore.irods.data.transfers import Transfers
 from gridstore.irods.routing import Call, Calls, Fault, Reply, coded, json_failure, json_reply
@@ -70,13 +70,15 @@ def add_calls(calls: Calls, services: Services, transfers: Transfers) -> None:
     def cursor_of(call: Call) -> Cursor:
         return transfers.stream(call, call.body["l1descInx"]).cursor
 
-    def finish(call: Call, descriptor: int, keywords: dict[str, str], is_final: bool) -> None:
+    def finish(call: Call, descriptor: int, keywords: dict[str, str], is_final: bool) -> Reply:
         transfer = transfers.stream(call, descriptor).transfer
         checksum = checksum_among(keywords) or checksum_among(transfer.keywords)
         with coded(IncompleteUpload, "SYS_COPY_LEN_ERR"):
             stored = transfers.close(call, descriptor, checksum, is_final=is_final)
-        if stored and transfer.file.mode.writes and "all" in transfer.keywords:
-            grid.numbered_replicas.follow_earlier_versions(call.who, stored.path)
+        if not (stored and transfer.file.mode.writes and "all" in transfer.keywords):
+            return Reply()
+        follow = partial(grid.numbered_replicas.follow_earlier_versions, call.who, stored.path)
+        return Reply(errors=replicas.after_storing(stored.path, follow))
 
     @calls.on(602, "DataObjInp")
     def open_file(call: Call) -> Reply:
@@ -112,13 +114,13 @@ def add_calls(calls: Calls, services: Services, transfers: Transfers) -> None:
         return Reply("fileLseekOut", {"offset": position})
 
     @calls.on(673, "OpenedDataObjInp")
-    def close(call: Call) -> None:
-        finish(call, call.body["l1descInx"], call.keywords, True)
+    def close(call: Call) -> Reply:
+        return finish(call, call.body["l1descInx"], call.keywords, True)
 
     @calls.on(20004, "BinBytesBuf")
-    def close_replica(call: Call) -> None:
+    def close_replica(call: Call) -> Reply:
         closing = call.json(_Closing)
-        finish(call, closing.fd, {}, closing.update_status)
+        return finish(call, closing.fd, {}, closing.update_status)
 
     @calls.on(20000, "BinBytesBuf")
     def describe(call: Call) -> Reply:
@@ -172,8 +174,7 @@ def add_calls(calls: Calls, services: Services, transfers: Transfers) -> None:
         except FondsError:
             transfers.drop(call, descriptor)
             raise
-        finish(call, descriptor, {}, True)
-        return Reply()
+        return finish(call, descriptor, {}, True)
 
     @calls.on(608, "DataObjInp")
     def get(call: Call) -> Reply:
@@ -217,10 +218,9 @@ def add_calls(calls: Calls, services: Services, transfers: Transfers) -> None:
         return grid.open_files.truncate(call.who, path, size, ours.get(held[0].resource, "")).path
 
     @calls.on(626, "INT")
-    def complete(call: Call) -> None:
+    def complete(call: Call) -> Reply | None:
         """It takes a descriptor, or the status of a transfer that had none."""
-        if call.body["myInt"] > 2:
-            finish(call, call.body["myInt"], {}, True)
+        return finish(call, call.body["myInt"], {}, True) if call.body["myInt"] > 2 else None
 
 
 def invalid_offset(name: str, message: str) -> Fault:

@@ -1,6 +1,8 @@
 """Replicating, trimming, moving and verifying replicas, and registering files where they lie."""
 
-from gridstore.errors import DamagedContent, NotFound
+from collections.abc import Callable
+
+from gridstore.errors import DamagedContent, FondsError, NotFound, PermissionDenied, Refused
 from gridstore.irods.data import arguments
 from gridstore.irods.data.arguments import checksum_among, destination, path_of, spelled_checksum
 from gridstore.irods.routing import Call, Calls, Fault, Reply, coded
@@ -88,3 +90,15 @@ def trimmed(call: Call, services: Services, keep: int) -> bool:
             "USER_INCOMPATIBLE_PARAMS", f"{path} would have fewer good replicas than {keep}"
         )
     return False
+
+
+def after_storing(path: str, replicate: Callable[[], None]) -> list[tuple[int, str]]:
+    """The file is stored already. A writer who may not replicate it gets a notice, not an error."""
+    try:
+        replicate()
+    except FondsError as error:
+        if isinstance(error, NotFound | PermissionDenied) and not isinstance(error, Refused):
+            return [(0, f"{path} is stored, but only its owner can replicate it")]
+        error.args = (f"{path} is stored, but not replicated: {error}",)
+        raise
+    return []

@@ -55,7 +55,9 @@ def add_calls(calls: Calls, services: Services) -> None:
 
     def ends(call: Call) -> tuple[str, str]:
         source, target = (path_of(grid, call.body[end]["objPath"]) for end in ("source", "target"))
-        require_parent(call, target)
+        # A file may be shared without its collection.
+        if not grid.browsing.find_many(call.who, [target]):
+            require_parent(call, target)
         return source, target
 
     @calls.on(681, "CollInpNew")
@@ -105,6 +107,7 @@ def add_calls(calls: Calls, services: Services) -> None:
         )
         with coded(AlreadyExists, "OVERWRITE_WITHOUT_FORCE_FLAG"):
             node = grid.moves.copy(call.who, source, target, replace="forceFlag" in keywords)
-        if resource:  # a copy shares the replicas that there are
-            grid.numbered_replicas.replicate(call.who, node.path, resource)
-        return Reply("TransferStat", {"bytesWritten": node.size})
+        # A copy shares the replicas that there are.
+        replicate = partial(grid.numbered_replicas.replicate, call.who, node.path, resource)
+        notices = replicas.after_storing(node.path, replicate) if resource else []
+        return Reply("TransferStat", {"bytesWritten": node.size}, errors=notices)

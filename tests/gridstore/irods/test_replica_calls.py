@@ -107,3 +107,16 @@ def test_registering_is_for_administrators_and_listed_folders(make_site, tmp_pat
         [],
     )
     assert (shelf / "one.txt").read_bytes() + (shelf / "more/two.txt").read_bytes() == b"12"
+
+
+def test_what_a_writer_stores_is_no_failure_for_want_of_a_replica(lite_port):
+    site, own = lite_port.site, "/fonds/home/ada/own"
+    site.user("ada").write(own, b"copied")
+    site.admin.write(FILE, b"old")
+    site.admin.grant(FILE, "ada", "write")
+    asked = {"objPath": FILE, "keywords": dict.fromkeys(("all", "forceFlag", "dataIncluded"), "")}
+    answer = lite_port.bare("ada").call(606, "DataObjInp", asked, raw=b"put")
+    notice = f"{FILE} is stored, but only its owner can replicate it"
+    assert (answer.number, answer.errors, read(site.admin, FILE)) == (0, [notice], b"put")
+    lite_port.session("ada").data_objects.copy(own, FILE, forceFlag="", destRescName="local")
+    assert read(site.admin, FILE) == b"copied"

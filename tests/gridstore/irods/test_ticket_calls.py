@@ -195,3 +195,10 @@ def test_a_bearer_is_not_told_the_makers_quota(port, ada, size, options):
     ):
         file.write(bytes(size))
     assert names(port.site.admin, TOP) == ["a", "deep"]
+
+
+def test_a_put_to_all_replicas_is_stored_by_ticket(port, ada):
+    guest = bearer(port, Ticket(ada).issue("write", TOP))
+    with guest.data_objects.open(f"{TOP}/a", "w", all="") as file:
+        file.write(b"new")
+    assert read(port.site.admin, f"{TOP}/a") == b"new"
