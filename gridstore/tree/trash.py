@@ -92,16 +92,13 @@ class Trash:
         query = _entries_for(who).order_by(trash.c.id.desc()).limit(limit)
         if before is not None:
             query = query.where(trash.c.id < before)
-        return [
-            TrashEntry(row.id, row.original_path, row.path is not None, row.remover, row.removed)
-            for row in db.rows(query)
-        ]
+        return [*map(_entry_of, db.rows(query))]
 
     @reads
-    def removed_by(self, db: Reader, who: Identity, name: str) -> list[tuple[int, str]]:
-        """The ids and former paths of one user's entries that the caller has, newest first."""
+    def removed_by(self, db: Reader, who: Identity, name: str) -> list[TrashEntry]:
+        """Those of one user's entries that the caller has, newest first."""
         query = _entries_for(who).where(principals.c.name == name).order_by(trash.c.id.desc())
-        return [(row.id, row.original_path) for row in db.rows(query)]
+        return [*map(_entry_of, db.rows(query))]
 
     @writes
     def restore(
@@ -178,6 +175,10 @@ def _entries_for(who: Identity) -> Select[Row]:
         acl_entries.c.level >= int(Level.OWN),
     )
     return query.where(or_(trash.c.remover_id == who.id, is_owner.exists()))
+
+
+def _entry_of(row: Row) -> TrashEntry:
+    return TrashEntry(row.id, row.original_path, row.path is not None, row.remover, row.removed)
 
 
 def _find_entry(db: Reader, who: Identity, entry_id: int) -> tuple[Row, Node]:

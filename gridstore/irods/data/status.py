@@ -8,6 +8,7 @@ import msgspec
 from gridstore import paths
 from gridstore.errors import InvalidInput, NotFound
 from gridstore.irods import tickets
+from gridstore.irods.data import trash
 from gridstore.irods.data.arguments import path_of, spelled_checksum, spelled_time
 from gridstore.irods.data.transfers import Transfers
 from gridstore.irods.routing import Call, Calls, Fault, Reply, coded
@@ -44,6 +45,12 @@ def add_calls(calls: Calls, services: Services, transfers: Transfers) -> None:
     @calls.on(633, "DataObjInp")
     def stat(call: Call) -> Reply:
         path = path_of(grid, call.body["objPath"], "USER_FILE_DOES_NOT_EXIST")
+        # The i-commands look before they move or remove.
+        if not call.who.is_anonymous and trash.covers(grid, call.who, path):
+            with coded(NotFound, "USER_FILE_DOES_NOT_EXIST"):
+                entry = trash.find(grid, call.who, path)
+            kind = _COLLECTION if entry.is_collection else _FILE
+            return status(kind, entry.remover, entry.removed, entry.removed)
         own = partial(grid.browsing.find, call.who, path)
         try:
             node = tickets.or_by_ticket(

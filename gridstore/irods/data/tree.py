@@ -94,7 +94,7 @@ def add_calls(calls: Calls, services: Services) -> None:
         source, target = ends(call)
         with coded(AlreadyExists, "CAT_NAME_EXISTS_AS_DATAOBJ"):
             if trash.covers(grid, call.who, source):
-                trash.restore(grid, call.who, source, target)
+                grid.trash.restore(call.who, trash.find(grid, call.who, source).id, target)
             else:
                 grid.moves.move(call.who, source, target)
 

@@ -4,6 +4,7 @@ import os
 import random
 import socket
 from datetime import UTC, datetime
+from functools import partial
 
 import pytest
 from irods import exception as ex
@@ -252,3 +253,32 @@ def test_our_error_numbers_are_the_clients():
     known = {name: getattr(ex, name).code for name in NUMBERS if hasattr(ex, name)}
     assert len(known) > len(NUMBERS) * 0.8
     assert known.items() <= NUMBERS.items()
+
+
+def test_a_collection_in_the_trash_is_found_and_goes_only_recursively(lite_port):
+    ada, session = lite_port.site.user("ada"), lite_port.session("ada")
+    lite_port.site.user("bob")
+    ada.write("/fonds/home/ada/t/f", b"x")
+    session.collections.remove("/fonds/home/ada/t")
+    there = "/fonds/trash/home/ada/t"
+    kinds = [lite_port.bare(e).call(633, "DataObjInp", {"objPath": there}) for e in ("ada", "bob")]
+    assert [each.number for each in kinds] == [2, NUMBERS["USER_FILE_DOES_NOT_EXIST"]]
+    for remove in (session.data_objects.unlink, partial(session.collections.remove, recurse=False)):
+        with pytest.raises(ex.CAT_COLLECTION_NOT_EMPTY, match="remove it recursively"):
+            remove(there, force=True)
+    session.collections.move(there, "/fonds/home/ada/t")
+    assert read(ada, "/fonds/home/ada/t/f") == b"x"
+
+
+def test_emptying_the_trash_goes_past_what_is_anothers(lite_port):
+    site = lite_port.site
+    ada, session = site.user("ada"), lite_port.session("ada")
+    ada.write("/fonds/home/ada/own", b"x")
+    site.admin.write(FILE, b"x")
+    for path in (BOX, FILE):
+        site.admin.grant(path, "ada", "write")
+    for path in ("/fonds/home/ada/own", FILE):
+        session.data_objects.unlink(path)
+    with pytest.raises(ex.CAT_NO_ACCESS_PERMISSION, match="not owning"):
+        session.collections.remove("/fonds/trash/home/ada", force=True)
+    assert [each.original_path for each in ada.trash()] == [FILE]
