@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from gridstore.access.model import Grade, Level, NoSuchPrincipal, level_named
 from gridstore.errors import FondsError, InvalidInput, PermissionDenied
 from gridstore.irods.admin.commands import local_name
+from gridstore.irods.data.arguments import single_slashed
 from gridstore.irods.routing import Call, Calls, Reply, coded, json_failure, json_reply
 from gridstore.irods.services import Services
 
@@ -31,7 +32,8 @@ def add_calls(calls: Calls, services: Services) -> None:
     @calls.on(707, "modAccessControlInp")
     def change_access(call: Call) -> Reply | None:
         body, who = call.body, call.who
-        path, level, recursive = body["path"], body["accessLevel"], bool(body["recursiveFlag"])
+        path = single_slashed(body["path"])
+        level, recursive = body["accessLevel"], bool(body["recursiveFlag"])
         _check_mode(call, level.startswith(_AS_ADMIN))
         if (level := level.removeprefix(_AS_ADMIN)) in ("inherit", "noinherit"):
             sharing.set_inheritance(who, path, level == "inherit", recursive=recursive)
@@ -52,7 +54,7 @@ def add_calls(calls: Calls, services: Services) -> None:
                 for each in asked.operations
             ]
             with coded(NoSuchPrincipal, "CAT_INVALID_USER"):
-                sharing.grant_all(call.who, asked.logical_path, levels)
+                sharing.grant_all(call.who, single_slashed(asked.logical_path), levels)
         except FondsError as error:
             return json_failure(error, {"error_message": str(error)})
         return json_reply({})

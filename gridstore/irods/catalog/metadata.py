@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from gridstore.errors import FondsError, InvalidInput, PermissionDenied
+from gridstore.irods.data.arguments import single_slashed
 from gridstore.irods.routing import Call, Calls, Fault, Reply, json_failure, json_reply
 from gridstore.irods.services import Services
 from gridstore.query.avu_editing import Holder, Kind, NoSuchHolder, Step
@@ -51,7 +52,7 @@ def add_calls(calls: Calls, services: Services) -> None:
     def holder_of(kind: Kind, name: str) -> Holder:
         if kind == Kind.USER:
             name = name.removesuffix(f"#{services.grid.zone.name}")
-        return Holder(kind, re.sub("//+", "/", name))
+        return Holder(kind, single_slashed(name))
 
     def by_verb(call: Call) -> int:
         verb, flag, name, *rest = call.arguments

@@ -13,9 +13,13 @@ from gridstore.tree.open_files import Checksum
 _ALGORITHMS = {"sha2": "sha256", "sha1": "sha1", "sha512": "sha512"}
 
 
-def path_of(grid: Grid, said: str, code: str = "USER_INPUT_PATH_ERR") -> str:
+def single_slashed(path: str) -> str:
     """Clients that join paths leave double slashes, which iRODS reads as one."""
-    path = re.sub("//+", "/", said)
+    return re.sub("//+", "/", path)
+
+
+def path_of(grid: Grid, said: str, code: str = "USER_INPUT_PATH_ERR") -> str:
+    path = single_slashed(said)
     if path != "/" and path.split("/")[:2] != ["", grid.zone.name]:
         raise Fault(code, f"'{said[:200]}' is not an absolute path within {grid.zone.path}")
     return path.removesuffix("/") or "/"

@@ -106,3 +106,13 @@ def test_an_atomic_change_is_all_or_nothing_and_can_hand_a_file_over(port):
     assert levels(port.session(), FILE) == {"ada": "own"}
     assert apply(ada="null", bob="own").json == {}
     assert (levels(port.session(), FILE), read(bob, FILE)) == ({"bob": "own"}, b"x")
+
+
+def test_a_path_may_have_double_slashes(lite_port):
+    session, joined = lite_port.session(), f"{BOX}//a.txt"
+    lite_port.site.user("ada")
+    lite_port.site.admin.write(FILE, b"heron")
+    session.acls.set(iRODSAccess("read", joined, "ada"))
+    asked = {"logical_path": joined, "operations": [{"entity_name": "public", "acl": "read"}]}
+    assert lite_port.bare().call_with_json(20005, asked).number == 0
+    assert levels(session, FILE) == {"admin": "own", "ada": "read_object", "public": "read_object"}
