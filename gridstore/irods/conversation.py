@@ -153,7 +153,11 @@ class Conversation:
     def _caller(self, session: Session) -> Identity:
         """Asked for each call, so that a change of rights or a revocation takes effect at once."""
         assert session.proof is not None
-        who = self._services.grid.grid_passwords.identity(session.proof, session.client_name)
+        try:
+            who = self._services.grid.grid_passwords.identity(session.proof, session.client_name)
+        except SignInRequired:
+            session.leftovers.close()  # its files can no longer be closed
+            raise
         return replace(who, origin=self._origin)
 
     def _send(self, reply: Reply) -> None:

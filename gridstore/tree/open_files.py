@@ -164,6 +164,11 @@ class OpenFile:
         return whole.size
 
     @property
+    def is_abandoned(self) -> bool:
+        """Or closed: nothing more will be stored."""
+        return bool(self._end)
+
+    @property
     def is_changed(self) -> bool:
         return self._draft is not None
 

@@ -97,7 +97,7 @@ class Transfers:
     def unborn(self, call: Call) -> list[Transfer]:
         """The new files that this user is writing, which the catalog does not have yet."""
         with self._lock:
-            every = list(self._by_token.values())
+            every = [each for each in self._by_token.values() if not each.file.is_abandoned]
         user = _user(call.session)
         return [each for each in every if each.file.found is None and each.user == user]
 
@@ -114,8 +114,9 @@ class Transfers:
             session.leftovers.callback(self._abandon, streams)
 
     def _abandon(self, streams: _Streams) -> None:
-        for stream in streams.values():
-            self._leave(stream)
+        streams.is_watched = False
+        while streams:
+            self._leave(stream := streams.popitem()[1])
             if stream.transfer.file.mode.writes:
                 stream.transfer.file.abandon("one of its connections broke")
 

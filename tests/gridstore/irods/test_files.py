@@ -282,3 +282,21 @@ def test_emptying_the_trash_goes_past_what_is_anothers(lite_port):
     with pytest.raises(ex.CAT_NO_ACCESS_PERMISSION, match="not owning"):
         session.collections.remove("/fonds/trash/home/ada", force=True)
     assert [each.original_path for each in ada.trash()] == [FILE]
+
+
+def test_a_new_file_that_cannot_be_stored_any_more_is_not_found(lite_port):
+    site, path = lite_port.site, "/fonds/home/ada/new"
+    site.user("ada")
+    lite_port.session().users.set_quota("ada", 3 << 20)
+    client, files = lite_port.bare("ada"), lite_port.session("ada").data_objects
+    file = opened(client, path)
+    assert files.exists(path)
+    assert client.call(676, "OpenedDataObjInp", file, raw=bytes(40 << 20)).number < 0
+    assert not files.exists(path)
+
+    file = opened(client, path)
+    assert client.call(676, "OpenedDataObjInp", file, raw=bytes(2 << 20)).number == 2 << 20
+    site.grid.grid_passwords.issue(SYSTEM, "ada", "another")
+    assert "revoked" in client.call(673, "OpenedDataObjInp", file).errors[0]
+    assert not lite_port.session("ada", password="another").data_objects.exists(path)
+    assert drafts(site) == []
