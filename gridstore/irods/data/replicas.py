@@ -1,8 +1,10 @@
 """Replicating, trimming, moving and verifying replicas, and registering files where they lie."""
 
 from collections.abc import Callable
+from functools import partial
 
 from gridstore.errors import DamagedContent, FondsError, NotFound, PermissionDenied, Refused
+from gridstore.irods import tickets
 from gridstore.irods.data import arguments
 from gridstore.irods.data.arguments import checksum_among, destination, path_of, spelled_checksum
 from gridstore.irods.routing import Call, Calls, Fault, Reply, coded
@@ -46,7 +48,10 @@ def add_calls(calls: Calls, services: Services) -> None:
     @calls.on(629, "DataObjInp")
     def checksum(call: Call) -> Reply:
         """A checksum is never replaced by that of damaged bytes, so forcing one verifies it."""
-        node = require_file(grid.browsing.find(call.who, path_of(grid, call.body["objPath"])))
+        path = path_of(grid, call.body["objPath"])
+        own = partial(grid.browsing.find, call.who, path)
+        lent = partial(services.tickets.reading.find, call.who)
+        node = require_file(tickets.or_by_ticket(call, services, path, own, lent))
         if call.keywords.keys() & _READS_AGAIN and "no_compute" not in call.keywords:
             with coded(DamagedContent, "USER_CHKSUM_MISMATCH"):
                 replicas.verify(call.who, node.path)

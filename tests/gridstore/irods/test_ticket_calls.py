@@ -202,3 +202,10 @@ def test_a_put_to_all_replicas_is_stored_by_ticket(port, ada):
     with guest.data_objects.open(f"{TOP}/a", "w", all="") as file:
         file.write(b"new")
     assert read(port.site.admin, f"{TOP}/a") == b"new"
+
+
+def test_a_bearer_is_told_the_checksum(port, ada):
+    files = bearer(port, Ticket(ada).issue("read", TOP)).data_objects
+    assert files.chksum(f"{TOP}/a") == ada.data_objects.get(f"{TOP}/a").checksum
+    with pytest.raises(ex.OBJ_PATH_DOES_NOT_EXIST):
+        files.chksum("/fonds/home/ada/private")
