@@ -159,3 +159,53 @@ def test_a_ticket_can_be_deleted_after_its_file(port, ada):
     ticket.delete()
     with pytest.raises(ex.CAT_TICKET_INVALID, match="no such ticket"):
         ticket.delete()
+
+
+def test_the_last_use_serves_a_download_in_several_streams(port, ada, tmp_path):
+    data = bytes(range(256)) * (33 << 12)
+    write(ada, f"{TOP}/large", data)
+    ticket = Ticket(ada).issue("read", f"{TOP}/large")
+    ticket.modify("uses", 1)
+    guest = bearer(port, ticket)
+    guest.data_objects.get(f"{TOP}/large", str(tmp_path))
+    assert (tmp_path / "large").read_bytes() == data
+    for late in (lambda: content(guest, f"{TOP}/large"), lambda: seen(bearer(port, ticket))):
+        with pytest.raises(ex.CAT_TICKET_USES_EXCEEDED):
+            late()
+
+
+def test_opening_to_read_and_write_is_a_use(port, ada):
+    ticket = Ticket(ada).issue("write", TOP)
+    ticket.modify("uses", 1)
+    files = bearer(port, ticket).data_objects
+    with files.open(f"{TOP}/a", "r+") as file:
+        assert file.read() == b"shared/a"
+    with pytest.raises(ex.CAT_TICKET_USES_EXCEEDED):
+        files.open(f"{TOP}/a", "r+")
+
+
+@pytest.mark.parametrize(("size", "options"), [(900, {"dataSize": 900}), (900, {}), (2 << 20, {})])
+def test_a_bearer_is_not_told_the_makers_quota(port, ada, size, options):
+    """Whether it is the open, the close or a write that meets it."""
+    port.session().users.set_quota("ada", 500)
+    files = bearer(port, Ticket(ada).issue("write", TOP)).data_objects
+    with (
+        pytest.raises(ex.iRODSException, match=r"a quota leaves no room for this file$"),
+        files.open(f"{TOP}/new", "w", **options) as file,
+    ):
+        file.write(bytes(size))
+    assert names(port.site.admin, TOP) == ["a", "deep"]
+
+
+def test_a_put_to_all_replicas_is_stored_by_ticket(port, ada):
+    guest = bearer(port, Ticket(ada).issue("write", TOP))
+    with guest.data_objects.open(f"{TOP}/a", "w", all="") as file:
+        file.write(b"new")
+    assert read(port.site.admin, f"{TOP}/a") == b"new"
+
+
+def test_a_bearer_is_told_the_checksum(port, ada):
+    files = bearer(port, Ticket(ada).issue("read", TOP)).data_objects
+    assert files.chksum(f"{TOP}/a") == ada.data_objects.get(f"{TOP}/a").checksum
+    with pytest.raises(ex.OBJ_PATH_DOES_NOT_EXIST):
+        files.chksum("/fonds/home/ada/private")
