@@ -38,6 +38,7 @@ from fonds.values import (
     User,
     Version,
 )
+from fonds.values.imports import Imported
 from fonds.values.queries import QueryColumn
 from fonds.values.rules import DelayedRule, Rule, RuleResult, RulesInForce
 from fonds.values.sheets import FieldChange, LandingZone, SheetImport
@@ -95,6 +96,7 @@ __all__ = [
     "Grant",
     "Group",
     "Hit",
+    "Imported",
     "IncompleteUpload",
     "Info",
     "InvalidInput",

@@ -5,6 +5,7 @@ from typing import Annotated, Generic, Literal, TypeVar
 from msgspec import Meta, Struct, field
 
 from fonds.values import AccessLevel, Avu, Entry, Mapping, Statement, Transfer
+from fonds.values.imports import Imported
 
 T = TypeVar("T")
 
@@ -56,6 +57,23 @@ class Progress(Struct, omit_defaults=True):
     """One line of the answer to a request for long work."""
 
     transfer: Transfer | None = None
+    problem: Problem | None = None
+
+
+class Fedora3Import(Struct, forbid_unknown_fields=True):
+    # A folder on the server, or a Fedora's address.
+    source: str
+    user: str = ""
+    password: str = ""
+    public: bool = False
+    dry_run: bool = False
+
+
+class ImportProgress(Struct, omit_defaults=True):
+    """One line of the answer to an import."""
+
+    total: int | None = None
+    imported: Imported | None = None
     problem: Problem | None = None
 
 

@@ -55,9 +55,12 @@ class FetchGuard:
     largest: int = 10 << 30
     resolver: Resolver = resolve
 
-    def get(self, url: str) -> Fetched:
+    def get(self, url: str, authorization: str = "") -> Fetched:
+        """The authorization does not follow a redirect to another server."""
+        origin = check_url(url)[:2]
         for _ in range(_MOST_REDIRECTS + 1):
-            exchange = self._request(url)
+            is_meant = authorization and check_url(url)[:2] == origin
+            exchange = self._request(url, {"Authorization": authorization} if is_meant else {})
             response = exchange.response
             if response.status == 200:
                 chunks = self._read(url, exchange)
@@ -70,7 +73,7 @@ class FetchGuard:
             url = urljoin(url, target)
         raise FetchFailed(f"{url} could not be fetched: it redirects too often")
 
-    def _request(self, url: str) -> "_Exchange":
+    def _request(self, url: str, headers: dict[str, str]) -> "_Exchange":
         parts = check_url(url)
         host, is_secure = parts.hostname or "", parts.scheme == "https"
         port = parts.port or (443 if is_secure else 80)
@@ -78,7 +81,9 @@ class FetchGuard:
         try:
             exchange = _Exchange(self._connect(url, host, port), self.seconds)
             try:
-                exchange.send(host, port, is_secure, quote(target, safe="!$%&'()*+,/:;=?@[]"))
+                exchange.send(
+                    host, port, is_secure, quote(target, safe="!$%&'()*+,/:;=?@[]"), headers
+                )
             except BaseException:
                 exchange.close()
                 raise
@@ -149,7 +154,9 @@ class _Exchange:
         self._timer.daemon = True
         self._timer.start()
 
-    def send(self, host: str, port: int, is_secure: bool, target: str) -> None:
+    def send(
+        self, host: str, port: int, is_secure: bool, target: str, headers: dict[str, str]
+    ) -> None:
         connection = http.client.HTTPConnection(host, port)
         if is_secure:
             connection.default_port = 443
@@ -159,7 +166,7 @@ class _Exchange:
         connection.sock = self._socket
         try:
             connection.request(
-                "GET", target, headers={"User-Agent": "fonds", "Connection": "close"}
+                "GET", target, headers={"User-Agent": "fonds", "Connection": "close", **headers}
             )
             self.response = connection.getresponse()
         except (OSError, http.client.HTTPException) as error:

@@ -19,6 +19,7 @@ from repo.formats.stored_foxml import StoredFoxml
 from repo.graph.resource_index import ResourceIndex
 from repo.harvest.public_pages import PublicPages
 from repo.harvest.records import Harvest
+from repo.importing.importing import Importing
 from repo.models import system
 from repo.models.dissemination import Disseminations
 from repo.models.methods import Methods
@@ -107,6 +108,7 @@ class Repository:
         self.ingest = Ingest(
             catalog, intake, options.documents, guard, namespace, options.publishes
         )
+        self.importing = Importing(self.ingest, options.fetching)
         self.objects = Objects(catalog, stores, forward, guard, namespace)
         self.datastreams = Datastreams(
             catalog, stores, reading, intake, FileChanges(catalog, forward, intake), guard

@@ -19,7 +19,7 @@ def of_transfers(transfers: Iterator[values.Transfer]) -> Response:
         except FondsError as error:
             yield messages.Progress(problem=messages.Problem(error.code, str(error)))
 
-    return _response(steps())
+    return response(steps())
 
 
 def of_observations(observations: Iterator[Observation]) -> Response:
@@ -29,7 +29,7 @@ def of_observations(observations: Iterator[Observation]) -> Response:
         except FondsError as error:
             yield values.CheckStep(values.Finding("the check", f"could not finish: {error}", True))
 
-    return _response(steps())
+    return response(steps())
 
 
 def as_step(seen: Observation) -> values.CheckStep:
@@ -38,7 +38,7 @@ def as_step(seen: Observation) -> values.CheckStep:
     return values.CheckStep(values.Finding(seen.subject, seen.message, seen.is_problem))
 
 
-def _response(steps: Iterator[object]) -> Response:
+def response(steps: Iterator[object]) -> Response:
     def encoded() -> Iterator[bytes]:
         for step in steps:
             yield msgspec.json.encode(step) + b"\n"

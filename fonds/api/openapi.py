@@ -18,7 +18,7 @@ _SUBJECTS = {
     "Files and collections": "info entries lookups content collections moves copies versions avus",
     "Access": "grants shares inheritance readability policies tickets",
     "Trash": "trash removals",
-    "Bulk transfers": "batches parts unpackings in-place zip",
+    "Bulk transfers": "batches parts unpackings in-place zip imports",
     "Objects": "object-files datastream statements citation thumbnail bag changes",
     "Search": "search federated-search reindex solr",
     "Queries and metadata": "query find subject-avus sheets landing-zones",

@@ -34,7 +34,7 @@ def add_routes(api: Api, site: Site) -> None:
         """
         query = replace(parsing.parse(body.query), is_distinct=body.distinct)
         answer = queries.answer(who, query)
-        return lines._response(batched(chain([answer.labels], answer), _ROWS_A_LINE))
+        return lines.response(batched(chain([answer.labels], answer), _ROWS_A_LINE))
 
     @api.route("GET", "/query/columns")
     def list_query_columns(who: Identity) -> list[QueryColumn]:
@@ -48,7 +48,7 @@ def add_routes(api: Api, site: Site) -> None:
         Each line is a list of entries, and a last line of `null` shows that none was lost.
         """
         found = queries.find(who, finding.Criteria(**fields_of(body)))
-        return lines._response(views.entries(who, batch) for batch in found)
+        return lines.response(views.entries(who, batch) for batch in found)
 
     @api.route("GET", "/subject-avus")
     def list_subject_avus(who: Identity, kind: Subject, name: str) -> list[values.Avu]:

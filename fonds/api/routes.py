@@ -7,6 +7,7 @@ from fonds.api import (
     federation,
     files,
     health,
+    imports,
     mappings,
     objects,
     openapi,
@@ -31,6 +32,7 @@ def api(site: Site, callers: Callers, *, has_worker: bool) -> Api:
     files.add_writing_routes(api, site)
     files.add_trash_routes(api, site)
     transfers.add_ingest_routes(api, site, callers)
+    imports.add_routes(api, site, callers)
     transfers.add_part_routes(api, site)
     transfers.add_mirror_routes(api, site)
     transfers.add_object_routes(api, site)

@@ -8,6 +8,7 @@ from typing import Self
 from fonds import messages
 from fonds.client import objects
 from fonds.client.administration import Administration
+from fonds.client.imports import Imports
 from fonds.client.putting import content_route
 from fonds.client.queries import QueryCalls
 from fonds.client.rules import RuleCalls
@@ -48,6 +49,7 @@ class Calls:
         self.rules = RuleCalls(connection)
         self.sheets = SheetCalls(connection)
         self.tickets = TicketCalls(connection)
+        self.imports = Imports(connection)
         self.queries = QueryCalls(connection)
 
     def __enter__(self) -> Self:

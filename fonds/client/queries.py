@@ -46,7 +46,7 @@ class QueryCalls:
     def table(self, query: str, *, distinct: bool = True) -> Iterator[list[str]]:
         """The names of a GenQuery's columns, and then its rows."""
         question = Question(query, distinct)
-        return chain.from_iterable(self._connection._lines("/query", list[list[str]], question))
+        return chain.from_iterable(self._connection.lines("/query", list[list[str]], question))
 
     def rows(self, query: str, *, distinct: bool = True) -> Iterator[dict[str, str]]:
         table = self.table(query, distinct=distinct)
@@ -71,7 +71,7 @@ class QueryCalls:
         """Collections, then files. Spellings are those of `fonds find`; times default to UTC."""
         since, until = (e.isoformat() if isinstance(e, date) else e for e in (since, until))
         wanted = Criteria(path, name, ignores_case, kind, tuple(sizes), since, until, tuple(avus))
-        return chain.from_iterable(self._connection._lines("/find", list[Entry], wanted))
+        return chain.from_iterable(self._connection.lines("/find", list[Entry], wanted))
 
     def avus(self, kind: Subject, name: str) -> list[Avu]:
         return self._connection.call("GET", "/subject-avus", list[Avu], kind=kind, name=name)

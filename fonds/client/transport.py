@@ -99,7 +99,7 @@ class Connection:
 
     def transfers(self, route: str, body: object) -> Iterator[Transfer]:
         """Start long work on the server, and follow it."""
-        for progress in self._lines(route, Progress, body):
+        for progress in self.lines(route, Progress, body):
             if progress.problem:
                 raise error_for_code(progress.problem.code, progress.problem.message)
             if progress.transfer:
@@ -107,9 +107,9 @@ class Connection:
 
     def steps(self, route: str, body: object = None, **query: object) -> Iterator[CheckStep]:
         """The same for a check."""
-        return self._lines(route, CheckStep, body, **query)
+        return self.lines(route, CheckStep, body, **query)
 
-    def _lines(self, route: str, kind: type[T], body: object, **query: object) -> Iterator[T]:
+    def lines(self, route: str, kind: type[T], body: object, **query: object) -> Iterator[T]:
         with self.stream("POST", route, body, **query) as chunks:
             rest = b""
             for chunk in chunks:

@@ -37,6 +37,7 @@ class Draft:
     owner: str = ""
     state: str = ACTIVE
     created: int | None = None
+    modified: int | None = None
     properties: list[tuple[str, str]] = field(default_factory=list)
     datastreams: list[DraftDatastream] = field(default_factory=list)
     audit: list[AuditRecord] = field(default_factory=list)

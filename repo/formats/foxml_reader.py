@@ -1,5 +1,6 @@
 """Reading FOXML 1.0 and 1.1. The disseminators of 1.0 are left out, as in Fedora 3."""
 
+from gridstore.errors import InvalidInput
 from repo import identifiers, namespaces
 from repo.formats.draft import Draft, DraftDatastream, DraftVersion
 from repo.formats.parsing import (
@@ -35,6 +36,7 @@ def read(parsed: Parsed) -> Draft:
         owner=named.get(f"{namespaces.MODEL}ownerId", ""),
         state=named.get(f"{namespaces.MODEL}state") or ACTIVE,
         created=optional_date(named.get(f"{namespaces.MODEL}createdDate")),
+        modified=_last_change(named.get(f"{namespaces.VIEW}lastModifiedDate")),
         properties=[each for each in properties if each[0] not in _STANDARD],
     )
     for node in root.iterfind(f"{_F}datastream"):
@@ -52,6 +54,14 @@ def read(parsed: Parsed) -> Draft:
                 )
             )
     return draft
+
+
+def _last_change(text: str | None) -> int | None:
+    """An ingest takes no notice of it, so a wrong one must not stand in its way."""
+    try:
+        return optional_date(text)
+    except InvalidInput:
+        return None
 
 
 def _version(parsed: Parsed, node: xml.Element) -> DraftVersion:

@@ -1,6 +1,6 @@
 """Taking in a datastream's content: checked and staged first, recorded in the commit."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ from gridstore.catalog.transaction import Transaction
 from gridstore.errors import InvalidInput
 from gridstore.resources.model import StagedContent
 from gridstore.resources.staging import Staging
+from gridstore.tree.model import Node
 from gridstore.tree.uploads import Arrival
 from repo.metadata import reserved
 from repo.metadata.reserved import Meaning
@@ -42,6 +43,13 @@ class Received(NamedTuple):
     same_file_as: int | None = None
     # None if the content says nothing new.
     meaning: Meaning | None = None
+
+
+class Kept(NamedTuple):
+    obj: DigitalObject
+    dsid: str
+    version: DatastreamVersion
+    received: Received
 
 
 @dataclass
@@ -100,7 +108,7 @@ class Intake:
                     checksums.compare_inline(kind, document, offered.checksum)
                 return Received(len(kept), value, xml=kept, meaning=meaning)
         checksum = checksums.Checksum(kind)
-        staged = stage.add(self._path(obj, dsid, stream.version), checksum.passing(content))
+        staged = stage.add(self.path_of(obj, dsid, stream.version), checksum.passing(content))
         checksums.compare(checksum.value, offered.checksum)
         return Received(staged.size, checksum.value, staged=staged, meaning=meaning)
 
@@ -119,15 +127,30 @@ class Intake:
         received: Received,
     ) -> DatastreamVersion:
         """Return the version with its content."""
+        return self.keep_all(tx, who, [Kept(obj, dsid, version, received)])[0]
+
+    def keep_all(
+        self, tx: Transaction, who: Identity, some: Sequence[Kept]
+    ) -> list[DatastreamVersion]:
+        arrivals = [
+            Arrival(self.path_of(obj, dsid, version), got.staged, version.media_type, revision=0)
+            for obj, dsid, version, got in some
+            if got.staged is not None
+        ]
+        files = iter(self.stores.keep(arrivals, who) if arrivals else ())
+        return [self._kept(tx, who, each, files) for each in some]
+
+    def _kept(
+        self, tx: Transaction, who: Identity, kept: Kept, files: Iterator[Node]
+    ) -> DatastreamVersion:
+        obj, dsid, version, received = kept
         version = version._replace(
             size=received.size, checksum=received.checksum, url=received.url, xml=received.xml
         )
-        path = self._path(obj, dsid, version)
         if received.staged is not None:
-            [file] = self.stores.keep(
-                [Arrival(path, received.staged, version.media_type, revision=0)], who
-            )
+            file = next(files)
         elif received.same_file_as is not None:
+            path = self.path_of(obj, dsid, version)
             file = self.stores.duplicate(tx, who, received.same_file_as, path)
         else:
             return version
@@ -146,7 +169,7 @@ class Intake:
         checksums.compare(value, offered.checksum)
         return Received(0, value, url=url)
 
-    def _path(self, obj: DigitalObject, dsid: str, version: DatastreamVersion) -> str:
+    def path_of(self, obj: DigitalObject, dsid: str, version: DatastreamVersion) -> str:
         return f"{self.stores.managed_folder(obj.pid)}/{dsid}.{version.number}"
 
 
