@@ -20,8 +20,10 @@ from schemas import xml
 
 REPOSITORY = 0
 
-_OF_OBJECTS = select(policies.c.object_id, policies.c.name, policies.c.digest).where(
-    policies.c.object_id.in_(KEYS)
+_OF_OBJECTS = Prepared(
+    select(policies.c.object_id, policies.c.name, policies.c.digest).where(
+        policies.c.object_id.in_(KEYS)
+    )
 )
 _ANY = Prepared(select(func.min(policies.c.object_id)))
 _POLICED = Prepared(
