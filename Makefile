@@ -59,6 +59,12 @@ solr: .solr/classpath
 	npm install --silent --no-save --no-package-lock --prefix .axe axe-core@4.14.1
 	@touch $@
 
+# The OCFL validator, apart from the rest: it pins another botocore than fonds is tested with.
+.ocfl/ready:
+	$(PYTHON) -m venv .ocfl
+	.ocfl/bin/python -m pip install --quiet ocfl-py==2.1.0
+	@touch $@
+
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "fonds needs Python 3.11 or later: set PYTHON")'
 	$(PYTHON) -m venv $(VENV)

@@ -29,6 +29,10 @@ _OBJECT = """<digitalObject xmlns="info:fedora/fedora-system:def/foxml#" VERSION
 <datastream ID="M" CONTROL_GROUP="M">
 <datastreamVersion ID="M.0" CREATED="{when}" MIMETYPE="text/plain">
 {content}</datastreamVersion></datastream></digitalObject>"""
+# A child's peak is never below what its parent held, so the parent must be small.
+_MEASURING = """import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"""
 _WHEN = "2015-01-27T19:07:33.120Z"
 
 
@@ -63,11 +67,8 @@ def _baseline(source: Path, target: Path) -> None:
 def _megabytes(home: Path, source: Path) -> float:
     """The most that the command held."""
     command = [sys.executable, "-m", "fonds", "--home", str(home), "import", "fedora3", str(source)]
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
-    _, process.returncode, usage = os.wait4(process.pid, 0)
-    if process.returncode:
-        raise RuntimeError("the import failed")
-    return usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    peak = subprocess.check_output([sys.executable, "-c", _MEASURING, *command]).split()[-1]
+    return int(peak) / (1e6 if sys.platform == "darwin" else 1e3)
 
 
 def run(bench: Bench) -> Iterator[Result]:

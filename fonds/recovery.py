@@ -1,4 +1,4 @@
-"""Rebuilding a site from its vaults, backing it up, and restoring it.
+"""Rebuilding a site from its vaults, and backing it up or exporting it and getting it back.
 
 These work on the home itself: they need the server's disks, or run when there is no site to serve.
 """
@@ -19,17 +19,23 @@ from gridstore.catalog.database import Catalog
 from gridstore.errors import Conflict, DamagedContent, InvalidInput, Unavailable
 from gridstore.findings import Finding, Observation
 from gridstore.journal import backups, finding, guarding, loading, rebuilding
-from gridstore.journal.finding import Chain
+from gridstore.journal.finding import Segment
 from gridstore.replicas import upkeep
 from gridstore.resources import options, storage
 from gridstore.resources.durability import write_private_file
 from gridstore.resources.stores.filesystem import FilesystemStore
 from gridstore.resources.vault import JOURNAL
 from gridstore.tree import zone
+from repo.exporting import exporting, reading
+from repo.importing.inventory import Inventory
 from repo.objects import pids
 
 # PIDs that were given out after the journal's last line may have been cited already.
 _LEAST_PIDS_SKIPPED = 1000
+
+
+class Occupied(InvalidInput):
+    """The home has a site already."""
 
 
 class Rebuilt(NamedTuple):
@@ -111,20 +117,45 @@ def restore(home: Home, source: Path) -> Iterator[Observation]:
     chain = finding.newest([store], backups.CATALOGS, source.name if source.is_file() else None)
     for name in chain.damaged:
         yield Finding(name, "is damaged, so an older backup is restored")
-    url, note = _vacant_catalog(home), f"restore {chain.segments[0].path}\n"
-    if not (home.recovery_file.exists() and home.recovery_file.read_text() == note):
-        _load_backup(home, url, chain)
-        write_private_file(home.recovery_file, note)
-    with Site(home, site_settings.load(home), is_recovering=True) as site:
+    with _loaded(home, chain.segments[0]) as site:
         yield from backups.copy_in(site.grid, store)
         _take_up_work(site)
 
 
-def _load_backup(home: Home, url: str, chain: Chain) -> None:
+def export_ocfl(home: Home, folder: Path, parts: Sequence[str] = ()) -> Iterator[Observation]:
+    with Site(home, site_settings.load(home)) as site:
+        options.directory(
+            str(folder := folder.absolute()), home.path, site.grid.storage.forest(), ""
+        )
+        try:
+            yield from exporting.export(site.repository.stored_foxml, folder, parts)
+        except OSError as error:
+            raise Unavailable(f"{folder} cannot be written: {error.strerror}") from error
+
+
+def import_ocfl(home: Home, folder: Path) -> Iterator[Observation]:
+    """Make a site from an export. It can be resumed."""
+    catalog = reading.catalog_of(folder := folder.absolute())
+    with _loaded(home, catalog) as site, closing(Inventory()) as places:
+        yield from reading.list_contents(folder, places)
+        yield from backups.copy_in(site.grid, FilesystemStore(str(folder)), places.take)
+        site.grid.accounts.set_password(SYSTEM, FIRST_USER, site.first_password())
+        _take_up_work(site)
+
+
+def _loaded(home: Home, snapshot: Segment) -> Site:
+    url, note = _vacant_catalog(home), f"restore {snapshot.path} {snapshot.header.time}\n"
+    if not (home.recovery_file.exists() and home.recovery_file.read_text() == note):
+        _load_backup(home, url, snapshot)
+        write_private_file(home.recovery_file, note)
+    return Site(home, site_settings.load(home), is_recovering=True)
+
+
+def _load_backup(home: Home, url: str, snapshot: Segment) -> None:
     if any((vault := home.path / storage.FIRST_VAULT).glob("*")):
         raise Conflict(f"{vault} is not empty: restore into a new home")
     write_private_file(home.recovery_file, "restore\n")
-    loading.load(url, SCHEMAS, chain.segments, home.path)
+    loading.load(url, SCHEMAS, [snapshot], home.path)
     with closing(Catalog(url, SCHEMAS)) as catalog:
         catalog.write(backups.forget_resources)
         _adopt_names(home, catalog)
@@ -158,7 +189,7 @@ def _vacant_catalog(home: Home) -> str:
     home.create()
     url = catalog_url(home, site_settings.load(home))
     if not home.recovery_file.exists() and loading.holds_a_site(url):
-        raise InvalidInput(f"{home.path} has a catalog: move that away, or use a new home")
+        raise Occupied(f"{home.path} has a catalog: move that away, or use a new home")
     return url
 
 

@@ -6,13 +6,16 @@ from collections import Counter
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import click
 
-from fonds.cli import output
+from fonds.cli import context, output, recovering
 from fonds.cli.context import with_client
 from fonds.client.client import Client
+from fonds.client.connecting import connect_as_configured
 from fonds.values.imports import Imported
+from gridstore.ocfl import layout
 from gridstore.sizes import readable_size
 
 _OUTCOMES = "created", "unchanged", "skipped", "failed"
@@ -56,16 +59,37 @@ def fedora3(
             on_total=report.begin,
             on_object=report.add,
         )
-    if as_json:
-        counts = {
-            each: report.counts[each]
-            for each in ("created", "unchanged", "skipped", "versions", "bytes")
-        }
-        output.print_json({**counts, "failed": failures, "notes": report.noted, "dry_run": dry_run})
-    else:
-        report.say(failures, dry_run)
-    if failures:
-        sys.exit(1)
+    report.end(failures, is_dry_run=dry_run, as_json=as_json)
+
+
+@import_.command()
+@click.argument("source", type=click.Path(exists=True, file_okay=False, path_type=Path))
+@click.option("--to", metavar="COLLECTION", help="[default: /fonds/collections]")
+@click.option("--public", is_flag=True, help="Let anyone read the files.")
+@click.option("--dry-run", is_flag=True, help="Read and verify the files, and store nothing.")
+@output.json_option
+def ocfl(source: Path, to: str | None, public: bool, dry_run: bool, as_json: bool) -> None:
+    """Import an OCFL storage root, or one object.
+
+    What `fonds export ocfl` wrote becomes an equal site, in a new home. With --to, and for other
+    producers, each object becomes a collection of files with their versions.
+    """
+    if to is None and (source / layout.SCOPE_FILE).exists():
+        if public or dry_run:
+            raise click.UsageError("--public and --dry-run need --to for an export of fonds")
+        recovering.import_site(source, as_json)
+        return
+    with connect_as_configured(context.home()) as client, ExitStack() as bars:
+        report = _Report(bars)
+        failures = client.imports.ocfl(
+            source,
+            to or f"/{client.zone()}/collections",
+            public=public,
+            dry_run=dry_run,
+            on_total=report.begin,
+            on_object=report.add,
+        )
+    report.end(failures, is_dry_run=dry_run, as_json=as_json)
 
 
 @dataclass
@@ -83,7 +107,17 @@ class _Report:
         self.noted += [each] if each.notes else []
         self.advance(1)
 
-    def say(self, failures: list[Imported], is_dry_run: bool) -> None:
+    def end(self, failures: list[Imported], *, is_dry_run: bool, as_json: bool) -> None:
+        if as_json:
+            names = "created", "unchanged", "skipped", "versions", "bytes"
+            rest = {"failed": failures, "notes": self.noted, "dry_run": is_dry_run}
+            output.print_json({each: self.counts[each] for each in names} | rest)
+        else:
+            self._say(failures, is_dry_run)
+        if failures:
+            sys.exit(1)
+
+    def _say(self, failures: list[Imported], is_dry_run: bool) -> None:
         for each in self.noted:
             for note in each.notes:
                 output.warn(f"{_named(each)}: {'skipped: ' * (each.outcome == 'skipped')}{note}")

@@ -19,6 +19,7 @@ from fonds.cli import (
     output,
     packages,
     queries,
+    recovering,
     replicas,
     resources,
     rules,
@@ -73,6 +74,7 @@ for command in (
 arranging.meta.add_command(sheets.import_sheet)
 arranging.meta.add_command(sheets.export_sheet)
 admin.admin.add_command(sheets.landing_zone)
+packages.export.add_command(recovering.export_ocfl)
 admin.user.add_command(queries.meta_of("user"))
 admin.group.add_command(queries.meta_of("group"))
 resources.resource.add_command(queries.meta_of("resource"))

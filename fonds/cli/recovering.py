@@ -1,4 +1,4 @@
-"""Commands for getting a site back. They work on the home, never on a remote server."""
+"""Commands that copy a site out and get it back. They work on the home, never remotely."""
 
 import os
 from pathlib import Path
@@ -10,6 +10,8 @@ from fonds.cli.resources import options_option
 from fonds.home import Home
 from gridstore.errors import InvalidInput
 from gridstore.timestamps import to_datetime
+
+_OTHERS_NEED_ONE = "Give the others one with 'fonds admin user passwd'."
 
 
 @click.command()
@@ -46,9 +48,7 @@ def rebuild(
     for name in done.resources_down:
         output.say(f"Resource {name} was not named, and is set down.")
     where = f"in {home.password_file}" if done.has_generated_password else "from the settings"
-    output.say(
-        f"admin has the password {where}. Give the others one with 'fonds admin user passwd'."
-    )
+    output.say(f"admin has the password {where}. {_OTHERS_NEED_ONE}")
     output.say("Run 'fonds check', which also waits for the search index.")
 
 
@@ -84,6 +84,38 @@ def restore(source: Path, as_json: bool) -> None:
 
     steps = map(as_step, recovery.restore(_own_home(), source))
     operating.report(*operating.follow(steps, "Copying"), as_json, "restored")
+
+
+@click.command("ocfl")
+@click.argument("folder", type=click.Path(file_okay=False, path_type=Path))
+@click.argument("parts", metavar="[COLLECTION_OR_PID]...", nargs=-1)
+@output.json_option
+@context.on_existing_site
+def export_ocfl(folder: Path, parts: tuple[str, ...], as_json: bool) -> None:
+    """Write the site, or the parts named, as an OCFL 1.1 storage root.
+
+    A further run into the same FOLDER adds versions for what has changed, and any further parts.
+    """
+    from fonds import recovery
+    from fonds.api.lines import as_step
+
+    steps = map(as_step, recovery.export_ocfl(_own_home(), folder, parts))
+    operating.report(*operating.follow(steps, "Exporting"), as_json, "exported")
+
+
+def import_site(source: Path, as_json: bool) -> None:
+    from fonds import recovery
+    from fonds.api.lines import as_step
+
+    home = _own_home()
+    try:
+        found = operating.follow(map(as_step, recovery.import_ocfl(home, source)), "Copying")
+    except recovery.Occupied as error:
+        raise InvalidInput(f"{error}. Or add --to COLLECTION to take only the files") from error
+    if not as_json:
+        where = f"in {home.password_file}" if home.password_file.exists() else "from the settings"
+        output.say(f"admin has the password {where}. {_OTHERS_NEED_ONE}")
+    operating.report(*found, as_json, "imported")
 
 
 def _own_home() -> Home:

@@ -12,7 +12,7 @@ class Imported:
     name: str
     outcome: Literal["created", "unchanged", "skipped", "failed"]
     pid: str | None = None
-    # Of the datastreams that were stored, and their bytes.
+    # Of the datastreams or files that were stored, and their bytes.
     versions: int = 0
     size: int = 0
     error: str | None = None

@@ -27,6 +27,10 @@ _UNFINISHED = "unfinished"
 _PATIENCE_SECONDS = 600
 
 
+def path_of(sha256: str) -> str:
+    return f"files/{sha256[:2]}/{sha256}"
+
+
 def make(grid: Grid, target: FilesystemStore, *, verifies: bool) -> Iterator[Observation]:
     """The site goes on working, but deletes nothing meanwhile. Only what is new is copied."""
     catalog = grid.catalog
@@ -54,8 +58,10 @@ def forget_resources(tx: Transaction) -> None:
     tx.execute(resources.delete().where(ours))
 
 
-def copy_in(grid: Grid, source: FilesystemStore) -> Iterator[Observation]:
-    """Give each content that has no replica one, from the backup."""
+def copy_in(
+    grid: Grid, source: FilesystemStore, place_of: Callable[[str], str | None] = path_of
+) -> Iterator[Observation]:
+    """Give each content that has no replica one, from where its SHA-256 says it is."""
     for page in holdings.all_ids(grid.catalog):
         with grid.catalog.read() as db:
             bare = [each for each in holdings.load(db, page).values() if not each.replicas]
@@ -63,14 +69,17 @@ def copy_in(grid: Grid, source: FilesystemStore) -> Iterator[Observation]:
         findings, staged = [], {}
         with grid.storage.staging() as stage:
             for each in (each for each in bare if each.id in paths):
+                if (place := place_of(each.sha256)) is None:
+                    findings.append(
+                        Finding(paths[each.id], f"is not restored: {source.root} lacks it")
+                    )
+                    continue
                 try:
-                    with source.open(_path_of(each)) as file:
+                    with source.open(place) as file:
                         chunks = iter(partial(file.read, CHUNK_SIZE), b"")
                         staged[each.id] = stage.add(paths[each.id], chunks, each.sha256)
                 except (OSError, ChecksumMismatch):
-                    fault = (
-                        f"is not restored: {source.locate(_path_of(each))} is missing or damaged"
-                    )
+                    fault = f"is not restored: {source.locate(place)} is missing or damaged"
                     findings.append(Finding(paths[each.id], fault))
             stage.commit(partial(staging.record_copies, staged=staged))
         yield from findings
@@ -87,12 +96,12 @@ def _copy_out(
     written = {}
     for each in ours:
         sha256 = each.sha256 if verifies else None
-        if each.sha256 in written or not examine(target, _path_of(each), each.size, sha256):
+        if each.sha256 in written or not examine(target, path_of(each.sha256), each.size, sha256):
             continue
         name = paths.get(each.id, "a file that was just destroyed")
         try:
             _write_content(grid, each, name, partial(_write, target, each.sha256))
-            written[each.sha256] = _path_of(each)
+            written[each.sha256] = path_of(each.sha256)
         except (DamagedContent, Unavailable) as error:
             yield Finding(name, f"is not backed up: {error}", each.id in paths)
     _put_in_place(target, written)
@@ -129,7 +138,3 @@ def _put_in_place(target: FilesystemStore, places: dict[str, str]) -> None:
         for name, place in places.items():
             target.rename(f"{_UNFINISHED}/{name}", place)
         target.sync([*places.values()])
-
-
-def _path_of(holding: Holding) -> str:
-    return f"files/{holding.sha256[:2]}/{holding.sha256}"

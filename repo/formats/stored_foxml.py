@@ -41,7 +41,7 @@ class StoredFoxml:
                     path = self.stores.foxml_path(obj.pid)
                     if obj.presence == PRESENT:
                         arrivals.append(
-                            Arrival(path, stage.add(path, self._render(db, obj)), "text/xml")
+                            Arrival(path, stage.add(path, self.render(db, obj)), "text/xml")
                         )
                     else:
                         gone.append(path)
@@ -82,12 +82,12 @@ class StoredFoxml:
                 findings[obj.id] = Finding(obj.pid, "has no stored FOXML")
             else:
                 digest = hashlib.sha256()
-                for chunk in self._render(db, obj):
+                for chunk in self.render(db, obj):
                     digest.update(chunk)
                 if digest.hexdigest() != file.sha256:
                     findings[obj.id] = Finding(obj.pid, "differs from its stored FOXML")
         return findings
 
-    def _render(self, db: Reader, obj: DigitalObject) -> Iterator[bytes]:
+    def render(self, db: Reader, obj: DigitalObject) -> Iterator[bytes]:
         view = ObjectView(db, SYSTEM, obj, self.reading, Context.STORED, Locations())
         return ("".join(map(str, some)).encode() for some in batched(foxml_writer.write(view), 400))

@@ -1,0 +1,1 @@
+"""The Oxford Common File Layout: reading any producer's objects, and writing a storage root."""

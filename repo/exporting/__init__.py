@@ -1,0 +1,1 @@
+"""A site, or parts of it, as an OCFL storage root."""
