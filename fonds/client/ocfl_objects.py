@@ -32,6 +32,7 @@ class OcflObject(NamedTuple):
     # By path within that, each with its oldest version first.
     files: dict[str, list[Content]]
     avus: set[Avu]
+    notes: tuple[str, ...]
 
 
 def read(folder: Path) -> OcflObject:
@@ -46,7 +47,24 @@ def read(folder: Path) -> OcflObject:
     if len({*map(paths.key, files)}) < len(files):
         raise InvalidInput("two of its files have the same name in Unicode NFC")
     versions = (Avu(_VERSION, _value(_described(*each))) for each in found.in_order())
-    return OcflObject(found.id, _name_for(found.id), files, {Avu(_ID, _value(found.id)), *versions})
+    avus = {Avu(_ID, _value(found.id)), *versions}
+    notes = (
+        f"{paths.printable(e)} is in no version, and is left out" for e in _strays(folder, found)
+    )
+    return OcflObject(found.id, _name_for(found.id), files, avus, (*notes,))
+
+
+def _strays(folder: Path, found: Inventory) -> list[str]:
+    used = {digest for version in found.versions.values() for digest in version.state}
+    listed = {path for digest in used for path in found.manifest.get(digest, ())}
+    return sorted(
+        path
+        for name in found.versions
+        for file in (folder / name).rglob("*")
+        if (path := str(file.relative_to(folder))) not in listed
+        and not path.startswith(f"{name}/{inventory.FILE}")
+        and file.is_file()
+    )
 
 
 def _histories(found: Inventory) -> dict[str, list[str]]:

@@ -106,9 +106,11 @@ class OcflPutting:
             if plan.error:
                 yield _failed(plan.name, plan.error)
             elif plan.is_described and not sizes:
-                yield Imported(plan.name, "unchanged")
+                yield Imported(plan.name, "unchanged", notes=plan.found.notes)
             else:
-                yield Imported(plan.name, "created", None, len(sizes), sum(sizes))
+                yield Imported(
+                    plan.name, "created", None, len(sizes), sum(sizes), notes=plan.found.notes
+                )
 
     def _send(self, sources: Sequence[tuple[Source, _Plan]]) -> None:
         # A failure goes by the local name or by the path, according to where it arose.

@@ -151,6 +151,13 @@ def test_a_bad_object_fails_alone_and_leaves_nothing(lite, root, spoil, words):
     assert (words in found["book"], names(lite.admin, TOP)) == (True, ["leaf"]), found
 
 
+def test_a_file_that_no_version_lists_is_named(lite, root):
+    (root / "leaf/v1/content/stray").write_text("")
+    notes = []
+    lite.admin.imports.ocfl(root, TOP, on_object=lambda each: notes.extend(each.notes))
+    assert notes == ["v1/content/stray is in no version, and is left out"]
+
+
 def test_refusals_of_the_site_name_their_object(lite, root, tmp_path):
     [refused] = lite.user("ada").imports.ocfl(root / "leaf", "/fonds/home/admin")
     assert (refused.name, refused.error_code) == ("leaf", "permission-denied")
