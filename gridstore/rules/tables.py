@@ -30,7 +30,7 @@ delayed = Table(
     Column("id", Long, primary_key=True, autoincrement=False),
     Column("user_id", ForeignKey(principals.c.id), nullable=False),
     Column("depth", Integer, nullable=False),
-    Column("kind", Text, nullable=False),
+    Column("kind", Text, nullable=False, index=True),
     Column("name", Text, nullable=False),
     Column("work", Text, nullable=False),
     Column("repetition", Text, nullable=False),  # JSON

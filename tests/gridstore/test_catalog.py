@@ -146,6 +146,7 @@ def test_everyday_work_scans_no_large_table(lite):
         "CONSTANT",
         "counters",
         "mappings",
+        "landing_zones",
         "jobs",
         "leases",
         "resources",

@@ -31,3 +31,4 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id", name="pk_delayed_rules"),
     )
     op.create_index("ix_delayed_rules_due", "delayed_rules", ["due"])
+    op.create_index("ix_delayed_rules_kind", "delayed_rules", ["kind"])
