@@ -103,7 +103,7 @@ def test_patterns_that_would_backtrack_for_years():
 def test_importing_builds_no_grammar():
     check = (
         "import gridstore.rules.language.program, gridstore.rules.microservices.basic, sys;"
-        "sys.exit(sys.modules['gridstore.rules.language.parsing']._parser.cache_info().currsize)"
+        "sys.exit('lark' in sys.modules)"
     )
     subprocess.run([sys.executable, "-c", check], check=True)
 

@@ -126,6 +126,8 @@ def test_every_point_fires_with_its_facts_and_is_in_the_manual(site, tmp_path):
     admin.admin.set_disabled("ada", True)
     admin.admin.add_group("lab")
     admin.admin.set_member("lab", "ada", True)
+    site.user("bob")
+    admin.admin.remove_user("bob")
     site.add_vaults("b")
     admin.write(path, b"abc")
     read(admin, path)
