@@ -122,14 +122,7 @@ def _write_content(
 
 
 def _write(target: FilesystemStore, name: str, chunks: Iterable[bytes]) -> None:
-    file = target.create(f"{_UNFINISHED}/{name}")
-    try:
-        for chunk in chunks:
-            file.write(chunk)
-        file.finish()
-    except BaseException:
-        file.abort()
-        raise
+    target.write(f"{_UNFINISHED}/{name}", chunks)
 
 
 def _put_in_place(target: FilesystemStore, places: dict[str, str]) -> None:

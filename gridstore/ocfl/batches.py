@@ -35,14 +35,7 @@ class Batches:
         return f"{_OPEN}/{place.replace('/', '+')}"
 
     def write(self, path: str, chunks: Iterable[bytes]) -> None:
-        file = self._store.create(path)
-        try:
-            for chunk in chunks:
-                file.write(chunk)
-            file.finish()
-        except BaseException:
-            file.abort()
-            raise
+        self._store.write(path, chunks)
         if path.startswith(_OPEN):
             self._unsynced.add(path)
 

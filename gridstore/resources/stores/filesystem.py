@@ -2,7 +2,7 @@
 
 import os
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
@@ -41,6 +41,17 @@ class FilesystemStore:
         except FileNotFoundError:
             self._make_folder_for(place)
             return _NewFile(place, os.open(place, _CREATE_NEW, _READ_ONLY))
+
+    def write(self, path: str, chunks: Iterable[bytes]) -> None:
+        """A new file, which is removed again if the chunks break off."""
+        file = self.create(path)
+        try:
+            for chunk in chunks:
+                file.write(chunk)
+            file.finish()
+        except BaseException:
+            file.abort()
+            raise
 
     def adopt(self, source: Path, path: str) -> None:
         """Let a file of the same filesystem take the place of one that was just created."""
