@@ -15,7 +15,7 @@ from gridstore.irods.routing import Call, Calls, Fault, coded
 from gridstore.irods.services import Services
 from gridstore.query import periods
 from gridstore.tickets.model import State, Terms, TicketFull, TicketLapsed
-from gridstore.tree.model import Window
+from gridstore.tree.model import Node, Window
 
 T = TypeVar("T")
 
@@ -68,6 +68,11 @@ def window(call: Call, services: Services) -> Window | None:
         return services.tickets.by_path.window(
             call.who, secret, was_good=call.session.ticket_was_good
         )
+
+
+def find(call: Call, services: Services, path: str) -> Node:
+    own = partial(services.grid.browsing.find, call.who, path)
+    return or_by_ticket(call, services, path, own, partial(services.tickets.reading.find, call.who))
 
 
 def or_by_ticket(

@@ -1,7 +1,6 @@
 """Replicating, trimming, moving and verifying replicas, and registering files where they lie."""
 
 from collections.abc import Callable
-from functools import partial
 
 from gridstore.errors import DamagedContent, FondsError, NotFound, PermissionDenied, Refused
 from gridstore.irods import tickets
@@ -49,9 +48,7 @@ def add_calls(calls: Calls, services: Services) -> None:
     def checksum(call: Call) -> Reply:
         """A checksum is never replaced by that of damaged bytes, so forcing one verifies it."""
         path = path_of(grid, call.body["objPath"])
-        own = partial(grid.browsing.find, call.who, path)
-        lent = partial(services.tickets.reading.find, call.who)
-        node = require_file(tickets.or_by_ticket(call, services, path, own, lent))
+        node = require_file(tickets.find(call, services, path))
         if call.keywords.keys() & _READS_AGAIN and "no_compute" not in call.keywords:
             with coded(DamagedContent, "USER_CHKSUM_MISMATCH"):
                 replicas.verify(call.who, node.path)

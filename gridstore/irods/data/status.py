@@ -1,7 +1,6 @@
 """What is recorded about a file or a collection: reading it, and setting times and notes."""
 
 import re
-from functools import partial
 
 import msgspec
 
@@ -51,11 +50,8 @@ def add_calls(calls: Calls, services: Services, transfers: Transfers) -> None:
                 entry = trash.find(grid, call.who, path)
             kind = _COLLECTION if entry.is_collection else _FILE
             return status(kind, entry.remover, entry.removed, entry.removed)
-        own = partial(grid.browsing.find, call.who, path)
         try:
-            node = tickets.or_by_ticket(
-                call, services, path, own, partial(services.tickets.reading.find, call.who)
-            )
+            node = tickets.find(call, services, path)
         except NotFound as error:
             # Clients that stand in for a file system look at a file that they have just opened.
             for each in transfers.unborn(call):

@@ -46,12 +46,8 @@ def add_calls(calls: Calls, services: Services) -> None:
 
     def require_parent(call: Call, path: str) -> None:
         """The services would make it, where a client counts on a refusal."""
-        folder = paths.split(path)[0]
-        own = partial(grid.browsing.find, call.who, folder)
         with coded(NotFound, "CAT_UNKNOWN_COLLECTION"):
-            tickets.or_by_ticket(
-                call, services, folder, own, partial(services.tickets.reading.find, call.who)
-            )
+            tickets.find(call, services, paths.split(path)[0])
 
     def ends(call: Call) -> tuple[str, str]:
         source, target = (path_of(grid, call.body[end]["objPath"]) for end in ("source", "target"))
