@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -8,6 +9,12 @@ from tests.support import solr as solrs
 from tests.support.pairs import Pair
 from tests.support.processes import Command
 from tests.support.sites import Sandbox
+
+
+def pytest_collection_finish():
+    """Or each full collection would walk all that the test files import."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -38,7 +38,7 @@ def test_a_kill_after_any_step_leaves_the_old_state_or_the_new(template, tmp_pat
         writes.WRITES[kind](site)
         after = writes.state(site)
     forker = multiprocessing.get_context("forkserver")
-    forker.set_forkserver_preload([writes.__name__, "repo.rest.routes", "repo.soap.routes"])
+    forker.set_forkserver_preload(["tests.support.warm"])
     for step in count(1):
         home = shutil.copytree(template, tmp_path / str(step))
         (child := forker.Process(target=writes.die_in, args=(home, kind, step))).start()

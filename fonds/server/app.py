@@ -1,11 +1,13 @@
 """The WSGI application: every protocol on one port."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import cache, partial
 from urllib.parse import quote, unquote_to_bytes, urlsplit
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 from flask import Flask, Response, redirect, request
 from werkzeug.exceptions import HTTPException
+from werkzeug.routing import Rule
 from werkzeug.wrappers import Response as AnyResponse
 
 from fonds.api import routes as api_routes
@@ -140,8 +142,17 @@ def _require_utf8(environ: WSGIEnvironment) -> None:
         raise InvalidInput("the URL is not valid UTF-8") from error
 
 
+class _LazyRule(Rule):
+    """Werkzeug compiles code to build each route's URL, which is slow, and few routes need it."""
+
+    def _compile_builder(self, append_unknown: bool = True) -> Callable[..., tuple[str, str]]:
+        compiled = cache(partial(super()._compile_builder, append_unknown))
+        return lambda rule, /, **values: compiled()(rule, **values)
+
+
 def _bare_app() -> Flask:
     app = Flask("fonds.server", static_folder=None)
+    app.url_rule_class = _LazyRule
     app.url_map.merge_slashes = False
     app.url_map.strict_slashes = False
     app.jinja_options = {"trim_blocks": True, "lstrip_blocks": True}

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import msgspec
@@ -26,7 +26,7 @@ _MARKS = Prepared(
 class Rows:
     def __init__(self, tables: Iterable[Table], *, with_secrets: bool = False) -> None:
         self._tables = {
-            table.name: _TableRows(table, with_secrets)
+            table.name: _rows_of(table, with_secrets)
             for table in tables
             if marks.is_kept(table.info, with_secrets=with_secrets)
         }
@@ -96,3 +96,7 @@ class _TableRows:
 
     def _given(self) -> list[Any]:
         return [bindparam(column.name, type_=column.type) for column in self._key]
+
+
+# Its statements depend on the table alone, and are slow to compile.
+_rows_of = cache(_TableRows)

@@ -67,6 +67,7 @@ def test_from_a_dropped_folder_to_a_published_object(ada, admin, tmp_path):
     ada.press("Add: title")
     page.keyboard.type("A second title")
     ada.follow("Earlier versions of the description")
+    page.wait_for_url(lambda url: "/versions?" in url)  # Back fails while a page is on its way
     page.go_back()
     expect(page.get_by_role("textbox", name="Creator", exact=True)).to_be_empty()
     page.get_by_role("textbox", name="Title", exact=True).fill("Notes on the care of collections")
