@@ -10,6 +10,7 @@ from repo import jobs
 from repo.identifiers import DSID_ATTRIBUTE, PID_ATTRIBUTE
 from repo.objects import links
 from repo.objects.links import Link
+from repo.objects.news import Relinked
 
 
 def show(tx: Transaction, avus: Avus, found: Mapping[int, Link], outdated: Collection[int]) -> None:
@@ -19,6 +20,7 @@ def show(tx: Transaction, avus: Avus, found: Mapping[int, Link], outdated: Colle
     avus.add_reserved(tx, shown)
     # The index holds the link too, by which it knows which policy applies.
     outbox.enqueue(tx, jobs.INDEX_ACCESS, outdated)
+    tx.tell(Relinked(outdated))
 
 
 def unlinked(db: Reader, node_ids: Collection[int]) -> set[int]:

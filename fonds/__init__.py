@@ -38,10 +38,13 @@ from fonds.values import (
     User,
     Version,
 )
+from fonds.values.handles import Handle, HandleValue
 from fonds.values.imports import Imported
+from fonds.values.publishing import Acceptance, CollectionStatus, Member, Snapshot
 from fonds.values.queries import QueryColumn
 from fonds.values.rules import DelayedRule, Rule, RuleResult, RulesInForce
 from fonds.values.sheets import FieldChange, LandingZone, SheetImport
+from fonds.values.sites import CopyFailure, SitePolicy, SiteStatus
 from fonds.values.tickets import Ticket
 from gridstore.errors import (
     AlreadyExists,
@@ -72,6 +75,7 @@ from gridstore.tickets.model import TicketFull, TicketLapsed
 __version__ = "0.1.0"
 
 __all__ = [
+    "Acceptance",
     "AlreadyExists",
     "AuditEntry",
     "Avu",
@@ -80,8 +84,10 @@ __all__ = [
     "CheckStep",
     "ChecksumMismatch",
     "Client",
+    "CollectionStatus",
     "Conflict",
     "Context",
+    "CopyFailure",
     "DamagedContent",
     "DelayedRule",
     "Entry",
@@ -95,6 +101,8 @@ __all__ = [
     "FondsError",
     "Grant",
     "Group",
+    "Handle",
+    "HandleValue",
     "Hit",
     "Imported",
     "IncompleteUpload",
@@ -103,6 +111,7 @@ __all__ = [
     "LandingZone",
     "Location",
     "Mapping",
+    "Member",
     "NewFile",
     "NotFound",
     "ObjectFile",
@@ -122,6 +131,9 @@ __all__ = [
     "SearchResults",
     "SheetImport",
     "SignInRequired",
+    "SitePolicy",
+    "SiteStatus",
+    "Snapshot",
     "StaleRevision",
     "StorageFull",
     "StorageRule",

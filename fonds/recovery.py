@@ -210,6 +210,7 @@ def _take_up_work(site: Site) -> None:
     site.grid.replicas.disposal.take_up_all()
     site.catalog.write(upkeep.rebalance)
     site.coupling.take_up_all()
+    site.sites.administration.take_up_all()
     for _ in (*site.coupling.check(SYSTEM), *site.repository.stored_foxml.check(mend=True)):
         pass
     site.grid.journal.catch_up()

@@ -103,6 +103,16 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     peer_secret: Annotated[str, Meta(min_length=16)] = ""
     peer_seconds: Amount = 120
 
+    handle_prefix: Annotated[str, Meta(pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]{0,99}\Z")] = "fonds"
+    handle_group: str = ""
+    handle_resolver: BaseUrl = ""
+    handle_server_url: BaseUrl = ""
+    handle_user: str = ""
+    handle_password: str = ""
+    handle_certificate: str = ""
+    handle_key: str = ""
+    required_metadata: tuple[str, ...] = ("title", "creator", "description")
+
     federation_targets: tuple[Target, ...] = ()
     federation_session_seconds: Amount = 300
     max_federation_seconds: Amount = 15
@@ -148,6 +158,12 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
             raise InvalidInput("two of the oai_formats have the same prefix")
         if (self.irods_requires_tls or self.tls_key) and not self.tls_certificate:
             raise InvalidInput("irods_requires_tls and tls_key need the setting tls_certificate")
+        if self.handle_server_url and not self.base_url:
+            raise InvalidInput(
+                "handle_server_url needs the setting base_url, for the records' URLs"
+            )
+        if self.handle_server_url and not (self.handle_certificate or self.handle_user):
+            raise InvalidInput("handle_server_url needs handle_user or handle_certificate")
         if self.repository_url and self.grid_url:
             raise InvalidInput("set repository_url on the grid and grid_url on the repository only")
         if (self.repository_url or self.grid_url) and not self.peer_secret:

@@ -3,6 +3,7 @@
 import logging
 import secrets
 from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from importlib import import_module
 from itertools import chain
 from typing import Any, Self, cast
@@ -15,27 +16,27 @@ import gridstore.rules.tables
 import gridstore.tables
 import gridstore.tickets.tables
 import oai.federation.tables
+import repo.handles.tables
+import repo.publishing.tables
+import repo.sites.tables
 import repo.tables
-from callbacks.coupling import Coupling, CouplingOptions
-from callbacks.packages.model import Names
+from callbacks.coupling import Coupling
 from callbacks.sheets.services import Sheets
+from fonds import options
 from fonds.home import Home
 from fonds.settings import Settings
 from gridstore import points
 from gridstore.access.model import SYSTEM, Identity, Removed
-from gridstore.bulk.services import Bulk, BulkOptions
+from gridstore.bulk.services import Bulk
 from gridstore.catalog.database import Catalog
 from gridstore.catalog.transaction import Transaction
 from gridstore.dav.services import Dav, DavOptions
 from gridstore.errors import Conflict, FondsError, SignInRequired
-from gridstore.fetching import FetchGuard
 from gridstore.findings import Observation
-from gridstore.grid import Grid, GridOptions
+from gridstore.grid import Grid
 from gridstore.jobs.worker import Worker
-from gridstore.paths import PathLimits
 from gridstore.query.services import Queries
 from gridstore.query.sources import Source
-from gridstore.replicas.services import ReplicaOptions
 from gridstore.resources.durability import write_private_file
 from gridstore.rules.context import Host
 from gridstore.rules.engine import Engine as RuleEngine
@@ -43,18 +44,15 @@ from gridstore.rules.engine import RuleOptions
 from gridstore.rules.rulebase import RuleBase
 from gridstore.rules.run import Limits
 from gridstore.tickets.services import Tickets
-from oai.federation.services import Federation, FederationOptions
-from repo import namespaces
+from oai.federation.services import Federation
 from repo.changes import points as fedora_points
-from repo.formats.reading import DraftReader
+from repo.handles.services import Handles
 from repo.objects import incidents
-from repo.previews.cache import Cache
-from repo.repository import Description, Repository, RepositoryOptions
-from repo.search.engines.embedded import EmbeddedEngine
-from repo.search.engines.model import Engine
-from repo.search.engines.solr_address import SolrAddress
+from repo.publishing.services import Publishing
+from repo.repository import Description, Repository
+from repo.sites.model import OtherSite
+from repo.sites.services import Sites
 from repo.text import encodings
-from repo.text.extraction import ExtractionLimits
 
 SCHEMAS = (
     gridstore.tables.SCHEMA,
@@ -66,6 +64,9 @@ SCHEMAS = (
     gridstore.query.tables.SCHEMA,
     gridstore.tickets.tables.SCHEMA,
     callbacks.sheets.tables.SCHEMA,
+    repo.handles.tables.SCHEMA,
+    repo.publishing.tables.SCHEMA,
+    repo.sites.tables.SCHEMA,
 )
 
 FIRST_USER = "admin"
@@ -131,24 +132,35 @@ class Site:
 
     def _assemble(self) -> None:
         home, settings = self.home, self.settings
-        self.grid = grid = Grid(self.catalog, _grid_options(home, settings))
+        self.grid = grid = Grid(self.catalog, options.for_grid(home, settings))
         self.dav = Dav(
             grid,
             DavOptions(
                 settings.dav_save_seconds, settings.max_lock_seconds, settings.max_json_bytes
             ),
         )
-        self.bulk = Bulk(grid, _bulk_options(home, settings))
-        self.coupling = coupling = Coupling(grid, self.bulk.archives, _coupling_options(settings))
+        self.bulk = Bulk(grid, options.for_bulk(home, settings))
+        self.coupling = coupling = Coupling(
+            grid, self.bulk.archives, options.for_coupling(settings)
+        )
         self.repository = repository = Repository(
-            grid, coupling.forward, _repository_options(home, settings)
+            grid, coupling.forward, options.for_repository(home, settings)
         )
         coupling.join(repository)
         self.federation = Federation(
-            self.catalog, repository.searching, _federation_options(settings)
+            self.catalog, repository.searching, options.for_federation(settings)
         )
         self.queries, self.tickets = Queries(grid, settings.max_query_seconds), Tickets(grid)
-        self.sheets = Sheets(grid, repository, _extraction_limits(settings))
+        self.sheets = Sheets(grid, repository, options.extraction_limits(settings))
+        self.handles = Handles(grid, options.for_handle(settings), has_grid=not settings.grid_url)
+        self.publishing = Publishing(
+            grid,
+            repository,
+            self.handles.keeping,
+            settings.required_metadata,
+            is_on_one_server=not (settings.grid_url or settings.repository_url),
+        )
+        self.sites = Sites(grid, repository.statements, self.handles.keeping, self._reach)
         self.rules = RuleEngine(grid, self._rule_options())
         self.queries.listings[Source.TICKET] = self.tickets.as_rows
         self.queries.listings[Source.DELAYED_RULE] = self.rules.delays.as_rows
@@ -160,7 +172,14 @@ class Site:
         chores += [*repository.chores, *self.federation.chores]
         handlers += [*self.sheets.job_handlers, *self.rules.job_handlers]
         chores += [*self.tickets.chores, *self.rules.chores]
+        handlers += [*self.handles.job_handlers, *self.sites.job_handlers]
+        chores += [*self.handles.chores, *self.publishing.chores]
         self.worker = Worker(grid.outbox, grid.leases, handlers, chores)
+
+    def _reach(self, name: str, url: str, token: str) -> AbstractContextManager[OtherSite]:
+        from fonds.client import other_site  # slow to import
+
+        return other_site.connect(name, url, token, seconds=self.settings.peer_seconds)
 
     def _rule_options(self) -> RuleOptions:
         settings = self.settings
@@ -235,107 +254,3 @@ def _microservices() -> Any:
 
 def catalog_url(home: Home, settings: Settings) -> str:
     return settings.database_url or f"sqlite:///{home.catalog_file}"
-
-
-def _grid_options(home: Home, settings: Settings) -> GridOptions:
-    return GridOptions(
-        home=home.path,
-        zone=settings.zone,
-        default_resource=settings.default_resource,
-        vault_layout=settings.vault_layout,
-        replicas=ReplicaOptions(
-            settings.sweep_after_hours * 3600,
-            settings.fixity_days,
-            settings.fixity_minutes * 60,
-            settings.fixity_bytes_per_second,
-            settings.b2safe_dates,
-            settings.smtp_url,
-            settings.admin_email,
-        ),
-        trash_days=settings.trash_days,
-        limits=PathLimits(
-            settings.max_name_characters,
-            settings.max_path_bytes,
-            settings.max_depth,
-            settings.version_folder,
-        ),
-        version_mark=settings.version_mark,
-    )
-
-
-def _bulk_options(home: Home, settings: Settings) -> BulkOptions:
-    return BulkOptions(
-        home=home.path,
-        in_place_folders=settings.in_place_folders,
-        expansion=settings.max_zip_expansion,
-        unpacked_bytes=settings.max_unpacked_bytes,
-        unpacked_files=settings.max_unpacked_files,
-        resume_seconds=settings.resume_hours * 3600,
-    )
-
-
-def _coupling_options(settings: Settings) -> CouplingOptions:
-    return CouplingOptions(
-        litter=settings.unmapped_names,
-        names=Names(
-            settings.bag_names, settings.mets_names, settings.ore_names, settings.archive_names
-        ),
-        largest_description=settings.max_description_bytes,
-        fetching=_fetch_guard(settings),
-        repository_url=settings.repository_url.rstrip("/"),
-        grid_url=settings.grid_url.rstrip("/"),
-        grid_dav_url=settings.dav_of_grid,
-        peer_secret=settings.peer_secret,
-        peer_seconds=settings.peer_seconds,
-    )
-
-
-def _fetch_guard(settings: Settings) -> FetchGuard:
-    return FetchGuard(settings.fetch_allow, settings.max_fetch_seconds, settings.max_fetch_bytes)
-
-
-def _engine(home: Home, settings: Settings) -> Engine:
-    if not settings.solr_url:
-        return EmbeddedEngine(home.index_folder)
-    from repo.search.engines.solr import SolrEngine  # slow to import
-
-    return SolrEngine(SolrAddress.parse(settings.solr_url), settings.max_query_seconds)
-
-
-def _federation_options(settings: Settings) -> FederationOptions:
-    return FederationOptions(
-        site_name=settings.repository_name,
-        targets=settings.federation_targets,
-        fetching=FetchGuard(
-            settings.fetch_allow, settings.max_federation_seconds, settings.max_federation_bytes
-        ),
-        records_per_target=settings.max_federation_records,
-        session_seconds=settings.federation_session_seconds,
-        sessions_per_user=settings.max_federation_sessions,
-    )
-
-
-def _repository_options(home: Home, settings: Settings) -> RepositoryOptions:
-    return RepositoryOptions(
-        engine=_engine(home, settings),
-        namespace=settings.pid_namespace,
-        publishes=settings.public_fedora_objects,
-        base_url=settings.base_url.rstrip("/") or namespaces.OWN_ADDRESS,
-        default_checksum=settings.default_checksum,
-        broker_url=settings.broker_url,
-        query_seconds=settings.max_query_seconds,
-        query_rows=settings.max_query_rows,
-        upload_seconds=settings.upload_minutes * 60,
-        documents=DraftReader(settings.max_object_xml_bytes, settings.max_zip_expansion),
-        fetching=_fetch_guard(settings),
-        xml_limit=settings.max_xml_bytes,
-        search_depth=settings.max_search_depth,
-        previews=Cache(home.previews_folder, settings.preview_cache_bytes),
-        extraction=_extraction_limits(settings),
-    )
-
-
-def _extraction_limits(settings: Settings) -> ExtractionLimits:
-    return ExtractionLimits(
-        settings.max_text_characters, settings.max_extraction_seconds, settings.max_extraction_bytes
-    )

@@ -80,6 +80,8 @@ class Views:
                 pid=obj.pid,
                 access=_grants(profile.grants),
                 dublin_core=dublin_core.by_element(profile.dublin_core),
+                handle=self.site.handles.keeping.name_of(obj.id),
+                closed=self.site.publishing.snapshots.is_described_by(obj.id),
             )
 
     def shares(self, who: Identity, path: str, limit: int) -> list[values.Share]:
@@ -118,6 +120,8 @@ class Views:
             avus=tuple(values.Avu(*avu) for avu in details.avus),
             access=_grants(details.grants),
             search_note=repository.searching.note_on(node.id) or None,
+            handle=self.site.handles.keeping.name_of(node.id),
+            closed=self.site.publishing.closing.is_frozen(node.path),
         )
         if entry.pid and repository.links.is_object(node.id):
             with suppress(PermissionDenied, SignInRequired):  # a policy may hide the object

@@ -125,3 +125,10 @@ def error_for_code(code: str, message: str) -> FondsError:
             return candidate(message)
         candidates.extend(candidate.__subclasses__())
     return FondsError(message)
+
+
+def root_cause(error: BaseException) -> str:
+    """Libraries wrap a failed connection several times, in words that help nobody."""
+    while cause := error.__cause__ or error.__context__:
+        error = cause
+    return getattr(error, "strerror", None) or str(error)

@@ -27,9 +27,10 @@ from gridstore.replicas.safety import Safety
 from gridstore.replicas.services import ReplicaOptions, Replicas
 from gridstore.resources.storage import Storage
 from gridstore.resources.vault import Layout
-from gridstore.tree import lookup
+from gridstore.tree import freezing, lookup
 from gridstore.tree.avus import Avus
 from gridstore.tree.browsing import Browsing
+from gridstore.tree.cloning import Cloning
 from gridstore.tree.events import Events
 from gridstore.tree.history import History
 from gridstore.tree.moves import Moves
@@ -103,11 +104,16 @@ class Grid:
         )
         self.open_files = OpenFiles(catalog, self.storage, self.browsing, self.quotas, self.uploads)
         self.moves = Moves(catalog, self.events, self.avus, options.limits, self.browsing)
+        self.cloning = Cloning(self.events, self.avus, options.limits)
         self.trash = Trash(catalog, self.events, self.moves)
         self.removal = Removal(catalog, self.points, self.zone, self.sharing, self.trash)
         self.history = History(catalog, self.events, self.trash)
         # First, so that other subscribers never see a version that is past its limit.
-        self.events.subscribers[:0] = [self.history.on_grid_event, self.quotas.on_grid_event]
+        self.events.subscribers[:0] = [
+            freezing.on_grid_event,
+            self.history.on_grid_event,
+            self.quotas.on_grid_event,
+        ]
         self.chores = [
             Chore("expire versions", self.history.expire),
             Chore("forget wrong passwords", self.sign_in.throttle.forget_old),

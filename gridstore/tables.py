@@ -21,7 +21,7 @@ from gridstore.catalog.schema import Schema
 
 metadata = new_metadata()
 
-SCHEMA = Schema("gridstore", metadata, Path(__file__).with_name("migrations"), head="0006")
+SCHEMA = Schema("gridstore", metadata, Path(__file__).with_name("migrations"), head="0007")
 
 
 def _described() -> list[Column[Any]]:
@@ -258,6 +258,17 @@ trash = Table(
     Column("original_path", Text, nullable=False),
     Column("remover_id", ForeignKey("principals.id"), nullable=False),
     Column("removed", Long, nullable=False),
+)
+
+# Collections in which nothing can change. They cannot move either, so their paths hold.
+frozen = Table(
+    "frozen",
+    metadata,
+    Column("path_key", SortedText, primary_key=True),
+    Column("node_id", ForeignKey("nodes.id"), nullable=False, index=True),
+    # The rest of a sentence about it, for whoever is refused.
+    Column("reason", Text, nullable=False),
+    Column("freezes_access", Boolean, nullable=False),
 )
 
 # No foreign keys: the log outlives what it describes.

@@ -25,6 +25,7 @@ ROUTES = [
     "/api/v1/trash",
     *("/api/v1/rules", "/api/v1/delayed-rules", "/api/v1/tickets", "/api/v1/landing-zones"),
     "/api/v1/subject-avus?kind=user&name=ada",
+    *("/api/v1/handles", "/api/v1/handles?match=URL=*", "/api/v1/sites", "/admin/sites"),
     "/api/v1/audit",
     "/api/v1/jobs/failures",
     *("/api/v1/resources", "/api/v1/storage-rules", "/api/v1/quotas", "/metrics"),
@@ -43,12 +44,15 @@ ROUTES = [
             "/fonds/items",
             "/fonds/home/ada",
             "/fonds/repository/objects",
+            "/fonds/snapshots",
         )
         for route in (
             *("/browse{}", "/browse{}?format=csv", "/download{}", "/move?from={}&name=x"),
             *("/sharing?target={}", "/avus?target={}", "/history?target={}"),
             *("/api/v1/zip?path={}", "/api/v1/shares?path={}", "/api/v1/audit?path={}"),
             *("/api/v1/tickets?path={}", "/links?target={}", "/api/v1/sheets/export?target={}"),
+            *("/publishing?target={}", "/api/v1/closings?path={}", "/api/v1/site-copies?path={}"),
+            *("/api/v1/site-copies/info?path={}", "/api/v1/handles/record?target={}/secret.txt"),
             "/dav{}",
             "/dav{}/_version_",
             "/api/v1/entries?path={}",
@@ -59,6 +63,7 @@ ROUTES = [
         route.format(f"fonds:{number}")
         for number in range(1, 6)
         for route in (
+            *("/api/v1/snapshots?snapshot={}", "/api/v1/snapshots/acceptances?snapshot={}"),
             "/api/v1/info?target={}",
             "/oai?verb=GetRecord&metadataPrefix=oai_dc&identifier=oai:fonds.invalid:{}",
             *(f"/ore/{{}}/map.{suffix}" for suffix in ("atom", "rdf", "ttl", "jsonld")),
@@ -102,6 +107,11 @@ def populated(site):
     site.fedora(
         "POST", "objects/fonds:4/datastreams/M", 201, credentials("ada"), "secret", controlGroup="M"
     )
+    ada.handles.mint(f"{OPEN}/secret.txt")
+    ada.write("/fonds/home/ada/secret-study/secret.txt", b"shared secret")
+    said = [Avu(each, "shared secret") for each in ("creator", "description")]
+    ada.change_avus("/fonds/home/ada/secret-study", add=said)
+    assert ada.publishing.close("/fonds/home/ada/secret-study", licence="secret").pid == "fonds:5"
     ada.wait()
     return site
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import msgspec
 
 from callbacks.remote import wire
-from gridstore.errors import FondsError, SignInRequired, Unavailable, error_for_code
+from gridstore.errors import FondsError, SignInRequired, Unavailable, error_for_code, root_cause
 
 if TYPE_CHECKING:
     import requests
@@ -91,10 +91,7 @@ class Peer:
         try:
             yield
         except OSError as error:  # the errors of requests are among these
-            cause: BaseException = error
-            while deeper := cause.__cause__ or cause.__context__:
-                cause = deeper
-            raise self.failure("", getattr(cause, "strerror", None) or str(cause)) from error
+            raise self.failure("", root_cause(error)) from error
 
 
 def given(value: Any) -> Any:

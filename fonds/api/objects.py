@@ -6,6 +6,7 @@ from typing import Literal
 from flask import Response, request
 
 from fonds import messages, values
+from fonds.api import addresses
 from fonds.api.routing import Api
 from fonds.site import Site
 from gridstore import paths
@@ -17,6 +18,7 @@ from oai.formats.publisher import Publisher
 from repo import identifiers, namespaces
 from repo.formats.bag_writer import folder_name
 from repo.metadata.triples import Triple
+from repo.objects.objects import Profile
 
 Part = Literal["description", "relations"]
 
@@ -71,9 +73,15 @@ def add_routes(api: Api, site: Site) -> None:
         return zip_of_paths(site, who, path) if pid is None else zip_of_object(site, who, pid)
 
 
+def work_of(site: Site, profile: Profile) -> works.Work:
+    work = works.of_object(Publisher(site.about, request.url_root), profile)
+    handle = site.handles.keeping.name_of(profile.object.node_id or profile.object.id)
+    return work._replace(handle_url=handle and addresses.of_handle(site, handle))
+
+
 def citation(site: Site, who: Identity, pid: str, ending: str) -> Response:
     profile, chosen = site.repository.objects.profile(who, pid), citations.FORMATS[ending]
-    work = works.of_object(Publisher(site.about, request.url_root), profile)
+    work = work_of(site, profile)
     name, media_type = f"{folder_name(work.pid)}.{ending}", f"{chosen.media_type}; charset=utf-8"
     return Response(chosen.write(work), headers=downloads.content_headers(name, media_type, True))
 

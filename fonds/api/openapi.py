@@ -25,6 +25,8 @@ _SUBJECTS = {
     "Rules": "rules rule-runs rule-checks delayed-rules",
     "Mappings and packages": "mappings registrations packages",
     "Storage": "resources rebalance storage-rules replications verifications usage quotas",
+    "Handles and publishing": "handles roles closings snapshots",
+    "Other sites": "sites site-copies",
     "Accounts": "users groups tokens",
     "Operations": "site health jobs checks sweeps audit",
 }

@@ -6,6 +6,7 @@ from fonds.api import (
     accounts,
     federation,
     files,
+    handles,
     health,
     imports,
     mappings,
@@ -13,10 +14,12 @@ from fonds.api import (
     openapi,
     operations,
     previews,
+    publishing,
     queries,
     repository,
     rules,
     sheets,
+    sites,
     storage,
     tickets,
     transfers,
@@ -48,6 +51,10 @@ def api(site: Site, callers: Callers, *, has_worker: bool) -> Api:
     operations.add_routes(api, site, has_worker=has_worker)
     queries.add_routes(api, site)
     tickets.add_routes(api, site)
+    handles.add_routes(api, site)
+    publishing.add_routes(api, site)
+    sites.add_routes(api, site)
+    sites.add_copy_routes(api, site)
     sheets.add_routes(api, site)
     rules.add_routes(api, site)
     health.add_routes(api, site)

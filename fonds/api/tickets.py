@@ -2,8 +2,7 @@
 
 from dataclasses import replace
 
-from flask import request
-
+from fonds.api import addresses
 from fonds.api.files import PageSize
 from fonds.api.routing import Api
 from fonds.messages import LargeNumber, Page
@@ -40,7 +39,9 @@ def add_routes(api: Api, site: Site) -> None:
             allowed=body.allow,
         )
         ticket, secret = issuing.create(who, body.path, terms)
-        return replace(_ticket(ticket), secret=secret, url=_base(site) + LINK_PREFIX + secret)
+        return replace(
+            _ticket(ticket), secret=secret, url=addresses.base(site) + LINK_PREFIX + secret
+        )
 
     @api.route("GET", "/tickets")
     def list_tickets(
@@ -58,11 +59,6 @@ def add_routes(api: Api, site: Site) -> None:
     def revoke_ticket(who: Identity, ticket: LargeNumber) -> None:
         """Revoke a ticket that the caller has made, or that is for something that they own"""
         issuing.revoke(who, ticket)
-
-
-def _base(site: Site) -> str:
-    is_served = "REMOTE_ADDR" in request.environ
-    return (request.url_root if is_served else site.settings.base_url).rstrip("/")
 
 
 def _ticket(ticket: Ticket) -> values.Ticket:

@@ -29,7 +29,7 @@ def add_ingest_routes(api: Api, site: Site, callers: Callers) -> None:
         steps = site.bulk.archives.steps(
             who, body.path, body.target, strip=body.strip, public=body.public
         )
-        return lines.of_transfers(map(_transfer, steps))
+        return lines.of_transfers(map(of_step, steps))
 
     @api.route("POST", "/in-place", gives=lines.MEDIA_TYPE)
     def register_in_place(who: Identity, body: messages.InPlace) -> Response:
@@ -40,7 +40,7 @@ def add_ingest_routes(api: Api, site: Site, callers: Callers) -> None:
         steps = site.bulk.in_place.register(
             who, body.directory, body.target, is_operator=callers.is_operator(), public=body.public
         )
-        return lines.of_transfers(map(_transfer, steps))
+        return lines.of_transfers(map(of_step, steps))
 
 
 def add_part_routes(api: Api, site: Site) -> None:
@@ -122,7 +122,7 @@ def add_object_routes(api: Api, site: Site) -> None:
         )
 
 
-def _transfer(step: Step) -> values.Transfer:
+def of_step(step: Step) -> values.Transfer:
     path, result, is_collection = step
     if isinstance(result, Skipped):
         return values.Transfer(path, "skipped", note=result.reason)

@@ -87,6 +87,8 @@ def _facts(found: Info) -> list[tuple[str, object]]:
         ("kind", found.kind),
         ("pid", found.pid),
         ("dsid", found.dsid),
+        ("handle", found.handle),
+        ("closed", "yes" if found.closed else None),
         ("owner", found.owner),
         ("created", found.created),
         ("modified", found.modified),

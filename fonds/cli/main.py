@@ -12,12 +12,14 @@ from fonds.cli import (
     admin,
     arranging,
     federation,
+    handles,
     imports,
     looking,
     mapping,
     operating,
     output,
     packages,
+    publishing,
     queries,
     recovering,
     replicas,
@@ -26,6 +28,7 @@ from fonds.cli import (
     searching,
     sheets,
     signing_in,
+    sites,
     tickets,
     transfers,
     whereabouts,
@@ -63,7 +66,7 @@ for command in (
     *(looking.ls, looking.info, looking.versions, searching.search, looking.changes),
     *(federation.search_all, queries.query, queries.find, rules.rule, tickets.ticket),
     *(arranging.mkdir, arranging.rm, arranging.mv, arranging.cp, arranging.chmod),
-    *(arranging.meta, arranging.trash),
+    *(arranging.meta, arranging.trash, handles.handle, publishing.collection, publishing.snapshot),
     *(replicas.replicate, replicas.trim, replicas.move_replica, replicas.verify, replicas.usage),
     *(packages.packages, packages.export, imports.import_, mapping.register),
     *(operating.serve, operating.wait, operating.check, operating.jobs),
@@ -74,6 +77,7 @@ for command in (
 arranging.meta.add_command(sheets.import_sheet)
 arranging.meta.add_command(sheets.export_sheet)
 admin.admin.add_command(sheets.landing_zone)
+admin.admin.add_command(sites.site)
 packages.export.add_command(recovering.export_ocfl)
 admin.user.add_command(queries.meta_of("user"))
 admin.group.add_command(queries.meta_of("group"))

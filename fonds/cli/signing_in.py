@@ -20,14 +20,14 @@ password_option = click.option(
 )
 
 
-def ask_password(given: str | None, *, is_new: bool) -> str:
+def ask_password(given: str | None, *, is_new: bool, what: str = "Password") -> str:
     if given is not None:
         return given
     if not sys.stdin.isatty():
         return sys.stdin.readline().rstrip("\r\n")
     return str(
         click.prompt(
-            "New password" if is_new else "Password", hide_input=True, confirmation_prompt=is_new
+            "New password" if is_new else what, hide_input=True, confirmation_prompt=is_new
         )
     )
 

@@ -8,11 +8,14 @@ from typing import Self
 from fonds import messages
 from fonds.client import objects
 from fonds.client.administration import Administration
+from fonds.client.handles import HandleCalls
 from fonds.client.imports import Imports
+from fonds.client.publishing import PublishingCalls
 from fonds.client.putting import content_route
 from fonds.client.queries import QueryCalls
 from fonds.client.rules import RuleCalls
 from fonds.client.sheets import SheetCalls
+from fonds.client.sites import SiteCalls
 from fonds.client.storage import StorageCalls
 from fonds.client.tickets import TicketCalls
 from fonds.client.transport import Body, Connection
@@ -49,6 +52,9 @@ class Calls:
         self.rules = RuleCalls(connection)
         self.sheets = SheetCalls(connection)
         self.tickets = TicketCalls(connection)
+        self.handles = HandleCalls(connection)
+        self.publishing = PublishingCalls(connection)
+        self.sites = SiteCalls(connection)
         self.imports = Imports(connection)
         self.queries = QueryCalls(connection)
 

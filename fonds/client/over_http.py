@@ -8,7 +8,7 @@ from requests.adapters import HTTPAdapter
 
 from fonds.client.streams import MOST_STREAMS
 from fonds.client.transport import Body, ConnectionFailed, Reply
-from gridstore.errors import InvalidInput
+from gridstore.errors import InvalidInput, root_cause
 
 # urllib3 applies this to connecting and to each piece that it sends. An answer may take any time.
 _SEND_SECONDS = 120
@@ -52,14 +52,8 @@ class HttpTransport:
                 yield Reply(response.status_code, response.iter_content(_READ_SIZE))
         except requests.RequestException as error:
             raise ConnectionFailed(
-                f"the connection to {self._url} failed: {_root_cause(error)}"
+                f"the connection to {self._url} failed: {root_cause(error)}"
             ) from error
 
     def close(self) -> None:
         self._session.close()
-
-
-def _root_cause(error: BaseException) -> str:
-    while cause := error.__cause__ or error.__context__:
-        error = cause
-    return getattr(error, "strerror", None) or str(error)

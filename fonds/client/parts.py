@@ -9,7 +9,6 @@ from typing import Literal
 from urllib.parse import quote
 
 from fonds import messages
-from fonds.client.sources import Source, read_unchanging
 from fonds.client.streams import Streams
 from fonds.client.transport import Body, Connection, ConnectionFailed
 from fonds.values import Entry
@@ -22,7 +21,10 @@ Outcome = Literal["created", "updated", "unchanged"]
 @dataclass
 class PartedUpload:
     connection: Connection
-    file: Source
+    path: str
+    size: int
+    # Gives the bytes from their start, best in pieces of the size that it is asked for.
+    read: Callable[[int], Iterator[bytes]]
     public: bool
     streams: int
     on_bytes: Callable[[int], None]
@@ -35,17 +37,19 @@ class PartedUpload:
 
     @property
     def _route(self) -> str:
-        return f"/parts{quote(self.file.path)}"
+        return f"/parts{quote(self.path)}"
 
     def _attempt(self, is_new: bool, on_bytes: Callable[[int], None]) -> Outcome:
         streams = Streams(self.connection, self.streams)
         there = streams.retrying(
-            lambda: streams.connection.call("GET", self._route, messages.Parts, size=self.file.size)
+            lambda: streams.connection.call("GET", self._route, messages.Parts, size=self.size)
         )
         digest = hashlib.sha256()
 
         def missing() -> Iterator[Callable[[], int]]:
-            for number, data in enumerate(_whole_parts(self.file, there.part_size)):
+            for number, data in enumerate(
+                _whole_parts(self.read(there.part_size), there.part_size)
+            ):
                 digest.update(data)
                 if there.crc32[number] and there.crc32[number] == crc_of(data):
                     on_bytes(len(data))
@@ -58,10 +62,10 @@ class PartedUpload:
     def _send_part(self, connection: Connection, number: int, data: bytes) -> int:
         body = Body([data], len(data), "application/octet-stream")
         kept: messages.Part = connection.call(
-            "PUT", self._route, messages.Part, body, size=self.file.size, number=number
+            "PUT", self._route, messages.Part, body, size=self.size, number=number
         )
         if connection.transport.can_corrupt and kept.crc32 != crc_of(data):
-            raise ConnectionFailed(f"part {number} of {self.file.path} was altered on the way")
+            raise ConnectionFailed(f"part {number} of {self.path} was altered on the way")
         return len(data)
 
     def _finish(self, sha256: str, is_new: bool) -> Outcome:
@@ -70,14 +74,14 @@ class PartedUpload:
                 "POST",
                 self._route,
                 messages.Written,
-                size=self.file.size,
+                size=self.size,
                 sha256=sha256,
                 public=self.public,
             )
         except IncompleteUpload:
             # An earlier request may have done it, and only its answer been lost.
             [entry] = self.connection.call(
-                "POST", "/lookups", list[Entry | None], messages.Lookup([self.file.path])
+                "POST", "/lookups", list[Entry | None], messages.Lookup([self.path])
             )
             if entry is None or entry.sha256 != sha256 or (self.public and not entry.public):
                 raise
@@ -85,12 +89,12 @@ class PartedUpload:
         return written.outcome
 
 
-def _whole_parts(file: Source, part_size: int) -> Iterator[bytes]:
+def _whole_parts(chunks: Iterator[bytes], part_size: int) -> Iterator[bytes]:
     """A network filesystem may give less than a read asks for."""
     held = b""
-    for chunk in read_unchanging(file, part_size):
+    for chunk in chunks:
         held += chunk
-        if len(held) >= part_size:
+        while len(held) >= part_size:
             yield held[:part_size]
             held = held[part_size:]
     if held:

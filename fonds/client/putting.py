@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from urllib.parse import quote
 
 import msgspec
@@ -17,13 +18,24 @@ from gridstore import paths
 from gridstore.errors import ChecksumMismatch, FondsError, InvalidInput, SignInRequired, Unavailable
 
 _FILES_IN_BATCH = 1000
-_BYTES_IN_BATCH = 16 << 20
-_LARGE_FILE = 4 << 20
+BYTES_IN_BATCH = 16 << 20
+LARGE_FILE = 4 << 20
 _OCTETS = "application/octet-stream"
 
 
 def content_route(path: str) -> str:
     return f"/content{quote(paths.parse(path))}"
+
+
+def frame(path: str, data: bytes, sha256: str) -> bytes:
+    return msgspec.json.encode(messages.BatchHeader(path, len(data), sha256)) + b"\n" + data
+
+
+def send_frames(connection: Connection, frames: bytearray, *, public: bool) -> list[Transfer]:
+    if not frames:
+        return []
+    body = Body([bytes(frames)], len(frames), messages.BATCH_MEDIA_TYPE)
+    return connection.call("POST", "/batches", list[Transfer], body, public=public)
 
 
 @dataclass
@@ -45,7 +57,7 @@ class Putting:
                 continue
             batch.append(each)
             size += each.size or 0
-            if len(batch) == _FILES_IN_BATCH or size >= _BYTES_IN_BATCH:
+            if len(batch) == _FILES_IN_BATCH or size >= BYTES_IN_BATCH:
                 yield from self._send_batch(batch)
                 batch, size = [], 0
         yield from self._send_batch(batch)
@@ -61,10 +73,10 @@ class Putting:
         files = [each for each in batch if each.size is not None]
         stored = self._look_up(files)
         yield from self._send_small(
-            [each for each in files if (each.size or 0) < _LARGE_FILE], stored
+            [each for each in files if (each.size or 0) < LARGE_FILE], stored
         )
         for each in files:
-            if (each.size or 0) >= _LARGE_FILE:
+            if (each.size or 0) >= LARGE_FILE:
                 try:
                     yield self._send_large(each, stored.get(each.path))
                 except (Unavailable, SignInRequired):
@@ -95,14 +107,8 @@ class Putting:
             if entry and entry.sha256 == sha256 and (entry.public or not self.public):
                 yield Transfer(each.path, "unchanged", size=len(data))
             else:
-                frames += msgspec.json.encode(messages.BatchHeader(each.path, len(data), sha256))
-                frames += b"\n"
-                frames += data
-        if frames:
-            body = Body([bytes(frames)], len(frames), messages.BATCH_MEDIA_TYPE)
-            yield from self.connection.call(
-                "POST", "/batches", list[Transfer], body, public=self.public
-            )
+                frames += frame(each.path, data, sha256)
+        yield from send_frames(self.connection, frames, public=self.public)
         self.on_bytes(sum(each.size or 0 for each in files))
 
     def _send_large(self, file: Source, entry: Entry | None) -> Transfer:
@@ -116,7 +122,10 @@ class Putting:
             self.on_bytes(size)
             return Transfer(file.path, "unchanged", size=size, published=publishes)
         if self.connection.transport.is_network and size >= IN_PARTS_FROM:
-            upload = PartedUpload(self.connection, file, self.public, self.streams, self.on_bytes)
+            read = partial(read_unchanging, file)
+            upload = PartedUpload(
+                self.connection, file.path, size, read, self.public, self.streams, self.on_bytes
+            )
             outcome = upload.send(is_new=entry is None)
         else:
             outcome = self._send_whole(file).outcome

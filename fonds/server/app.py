@@ -41,12 +41,18 @@ def whole_site(site: Site, operator_secret: str) -> WSGIApplication:
     from fonds.server import metrics
     from fonds.web import routes as web_routes
     from gridstore.dav.protocol import routes as dav_routes
+    from repo.handles import routes as handle_routes
 
     app, settings, coupling = _bare_app(), site.settings, site.coupling
     callers = Callers(site.grid.sign_in, operator_secret)
     api = api_routes.api(site, callers, has_worker=True)
     app.register_blueprint(api.blueprint)
     app.register_blueprint(metrics.blueprint(site.grid, callers))
+    app.register_blueprint(
+        handle_routes.blueprint(
+            site.handles.editing, callers, settings.max_json_bytes, settings.max_page_size
+        )
+    )
     console = web_routes.console(site, callers, api.operations)
     app.register_blueprint(console.blueprint)
     app.register_error_handler(HTTPException, lambda e: console.explain(e) or _explain_http(e))

@@ -125,6 +125,9 @@ class Info:
     access: tuple[Grant, ...] = ()
     dublin_core: dict[str, list[str]] | None = None
     search_note: str | None = None
+    handle: str | None = None
+    # Whether it is, or lies in, a closed collection or a snapshot.
+    closed: bool = False
 
 
 @dataclass(frozen=True)

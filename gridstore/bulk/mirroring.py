@@ -2,14 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 from sqlalchemy import select
 
 from gridstore.access import acls
 from gridstore.access.model import Identity, Level
+from gridstore.batching import isolating
 from gridstore.catalog.database import Catalog, reads, writes
 from gridstore.catalog.transaction import Reader, Transaction
-from gridstore.errors import FondsError, Unavailable
+from gridstore.errors import FondsError
 from gridstore.tables import nodes
 from gridstore.tree import lookup, permissions
 from gridstore.tree.model import TrashEntry
@@ -37,18 +39,10 @@ class Mirroring:
     def remove(self, who: Identity, wanted: Sequence[str]) -> list[TrashEntry | FondsError]:
         """Each goes to the trash whole, even where a removal would uncover an earlier version."""
         who.require_signed_in("remove files")
-        try:
-            return self._remove_together(who, wanted)
-        except Unavailable:
-            raise
-        except FondsError as error:
-            if len(wanted) == 1:
-                return [error]
-        middle = len(wanted) // 2
-        return self.remove(who, wanted[:middle]) + self.remove(who, wanted[middle:])
+        return isolating(partial(self._remove_together, who), wanted)
 
     @writes
     def _remove_together(
         self, _tx: Transaction, who: Identity, wanted: Sequence[str]
-    ) -> list[TrashEntry | FondsError]:
+    ) -> list[TrashEntry]:
         return [self.trash.remove(who, path, recursive=True) for path in wanted]

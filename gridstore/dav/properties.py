@@ -15,7 +15,7 @@ from gridstore.dav.model import AVU_NAMESPACE, CHECKSUMS, OWN_NAMESPACE, Entry
 from gridstore.dav.tables import properties
 from gridstore.errors import TooLarge
 from gridstore.tables import avus, nodes
-from gridstore.tree import lookup, permissions
+from gridstore.tree import freezing, lookup, permissions
 from gridstore.tree.browsing import Browsing
 from gridstore.tree.model import Avu, Node
 
@@ -103,6 +103,7 @@ class Properties:
     ) -> None:
         """Set each property to its element, or remove it; all of it or none."""
         node = permissions.find(tx, who, path, Level.WRITE)
+        freezing.require_thawed(tx, node.path)
         for name in changes:
             if is_protected(name):
                 raise who.refusal(f"change the property {name}")

@@ -2,6 +2,7 @@
 
 import base64
 import hmac
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from wsgiref.types import WSGIEnvironment
@@ -30,16 +31,19 @@ class Callers:
     # Known only to those who can read the site's home, and good for one run of the program.
     operator_secret: str
 
-    def identify(self, *, is_soap: bool = False, proof: str = "") -> Identity:
+    def identify(
+        self, *, is_soap: bool = False, proof: str = "", user_of: Callable[[str], str] = str
+    ) -> Identity:
         """Wrong credentials are an error, never a silent fall back to anonymous.
 
-        `proof` is the session's, where it came in a form and not in a header.
+        `proof` is the session's, where it came in a form and not in a header. `user_of` is for a
+        protocol with its own spelling of user names.
         """
         environ = request.environ
         who: Identity | None = environ.get(INTERNAL_CALLER)
         if who is None:
             address = client_address()
-            who = self._from_credentials(environ, address, proof)
+            who = self._from_credentials(environ, address, proof, user_of)
             origin = Origin(address, environ["wsgi.url_scheme"], environ["REQUEST_METHOD"], is_soap)
             who = Identity(who.id, who.name, who.principal_ids, who.is_admin, origin)
         return who
@@ -56,12 +60,14 @@ class Callers:
                 return self.sign_in.with_token(secret)
         return ANONYMOUS
 
-    def _from_credentials(self, environ: WSGIEnvironment, address: str, proof: str) -> Identity:
+    def _from_credentials(
+        self, environ: WSGIEnvironment, address: str, proof: str, user_of: Callable[[str], str]
+    ) -> Identity:
         is_safe = environ["REQUEST_METHOD"] in _SAFE_METHODS
         if header := environ.get("HTTP_AUTHORIZATION"):
             if not is_safe:
                 refuse_cross_site()
-            return self._from_header(header, address)
+            return self._from_header(header, address, user_of)
         if is_safe:
             return self.of_session()
         # A browser sends the cookie unasked, so alone it changes nothing.
@@ -72,7 +78,7 @@ class Callers:
             return ANONYMOUS
         return self.of_session()
 
-    def _from_header(self, header: str, address: str) -> Identity:
+    def _from_header(self, header: str, address: str, user_of: Callable[[str], str]) -> Identity:
         scheme, _, credentials = header.strip().partition(" ")
         match scheme.lower():
             case "bearer":
@@ -83,7 +89,7 @@ class Callers:
                 name, _, password = _decode_basic(credentials).partition(":")
                 if name == ANONYMOUS.name:
                     return ANONYMOUS
-                return self.sign_in.with_password(name, password, address)
+                return self.sign_in.with_password(user_of(name), password, address)
         raise SignInRequired("sign in with Basic authentication or a Bearer token")
 
 

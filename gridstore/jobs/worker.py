@@ -2,8 +2,8 @@
 
 import logging
 import time
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 from gridstore import paths, timestamps
 from gridstore.errors import FondsError, Unavailable
@@ -13,18 +13,31 @@ from gridstore.jobs.outbox import Job, Outbox
 log = logging.getLogger(__name__)
 
 # A server has a thread for each, so that a slow host, disk or tape holds up no other work.
-LANES = ("main", "remote", "journal", "storage", "fixity", "rules", "delay")
-MAIN_LANE, REMOTE_LANE, JOURNAL_LANE, STORAGE_LANE, FIXITY_LANE, RULES_LANE, DELAY_LANE = LANES
+LANES = ("main", "remote", "journal", "storage", "fixity", "rules", "delay", "sites")
+MAIN_LANE, REMOTE_LANE, JOURNAL_LANE, STORAGE_LANE, FIXITY_LANE, RULES_LANE = LANES[:6]
+DELAY_LANE, SITES_LANE = LANES[6:]
 
 
 @dataclass(frozen=True)
 class Handler:
     kind: str
-    run: Callable[[Sequence[int]], None]
+    # It raises if the batch fails, or returns the errors of the subjects that did.
+    run: Callable[[Sequence[int]], Mapping[int, FondsError] | None]
     batch_size: int = 500
     # Kinds that must not run at the same time name the same lease.
     lease: str | None = None
     lane: str = MAIN_LANE
+    # Names the parties that each have a queue of their own, so that one's outage stalls no other.
+    parties: Callable[[], Sequence[str]] | None = None
+
+    def for_each_party(self) -> list["Handler"]:
+        if self.parties is None:
+            return [self]
+        return [replace(self, kind=kind_for(self.kind, each)) for each in self.parties()]
+
+
+def kind_for(kind: str, party: str) -> str:
+    return f"{kind}:{party}"
 
 
 @dataclass(frozen=True)
@@ -76,7 +89,7 @@ class Worker:
     def work_once(self, among: Callable[[Handler], bool] | None = None) -> bool:
         """Run one batch of each kind that is due and not leased. Return whether there was any."""
         worked = False
-        for handler in filter(among, self.handlers):
+        for handler in (e for each in filter(among, self.handlers) for e in each.for_each_party()):
             if not self.outbox.due(handler.kind, 1):
                 continue
             with self.leases.hold(handler.lease or handler.kind) as is_ours:
@@ -86,32 +99,40 @@ class Worker:
         return worked
 
     def _attempt(self, handler: Handler, batch: Sequence[Job]) -> None:
-        error = _failure_of(handler, batch)
-        if error is None:
-            self.outbox.complete(handler.kind, batch)
-            if self._outages.pop(handler.kind, None):
-                self.outbox.resume([handler.kind])
-        elif isinstance(error, Unavailable):
+        try:
+            failures = handler.run([job.subject_id for job in batch]) or {}
+        except Unavailable as error:
             if self._outages.get(handler.kind) != str(error):
                 log.warning("%s jobs must wait: %s", handler.kind, error)
             self._outages[handler.kind] = str(error)
             self.outbox.stall(handler.kind, batch, paths.printable(str(error)))
-        elif len(batch) > 1:
-            middle = len(batch) // 2
-            self._attempt(handler, batch[:middle])
-            self._attempt(handler, batch[middle:])
+            return
+        except Exception as error:
+            if len(batch) == 1:
+                self._fail(handler, batch[0], error)
+                return
         else:
-            is_expected = isinstance(error, FondsError)
-            cause = paths.printable(str(error) if is_expected else repr(error))
-            log.warning(
-                "a %s job failed: %s", handler.kind, cause, exc_info=None if is_expected else error
-            )
-            self.outbox.fail(handler.kind, batch[0], cause)
+            self._finish(handler, batch, failures)
+            return
+        middle = len(batch) // 2
+        self._attempt(handler, batch[:middle])
+        self._attempt(handler, batch[middle:])
 
+    def _finish(
+        self, handler: Handler, batch: Sequence[Job], failures: Mapping[int, FondsError]
+    ) -> None:
+        for job in batch:
+            if job.subject_id in failures:
+                self._fail(handler, job, failures[job.subject_id])
+        if done := [job for job in batch if job.subject_id not in failures]:
+            self.outbox.complete(handler.kind, done)
+        if self._outages.pop(handler.kind, None):
+            self.outbox.resume([handler.kind])
 
-def _failure_of(handler: Handler, batch: Sequence[Job]) -> Exception | None:
-    try:
-        handler.run([job.subject_id for job in batch])
-    except Exception as error:
-        return error
-    return None
+    def _fail(self, handler: Handler, job: Job, error: Exception) -> None:
+        is_expected = isinstance(error, FondsError)
+        cause = paths.printable(str(error) if is_expected else repr(error))
+        log.warning(
+            "a %s job failed: %s", handler.kind, cause, exc_info=None if is_expected else error
+        )
+        self.outbox.fail(handler.kind, job, cause)

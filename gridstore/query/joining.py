@@ -160,7 +160,9 @@ def _is_known(who: Identity, principal: Any, is_named: bool) -> Any:
     is_account = and_(principal.c.id != SYSTEM_ID, ~principal.c.is_placeholder)
     if who.is_admin or who.is_anonymous or is_named:
         return false() if who.is_anonymous else is_account
-    fellows = select(memberships.c.user_id).where(memberships.c.group_id.in_(who.principal_ids))
+    group = principals.alias("own_group").c
+    groups = select(group.id).where(group.id.in_(who.principal_ids), ~group.is_placeholder)
+    fellows = select(memberships.c.user_id).where(memberships.c.group_id.in_(groups))
     entry = acl_entries.alias("entry").c
     grantees = select(entry.principal_id).where(acls.writable_by(who, entry.acl_id))
     is_near = _is_own(who, principal), principal.c.id.in_(fellows), principal.c.id.in_(grantees)

@@ -1,6 +1,5 @@
 """Answering a query."""
 
-import base64
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache
@@ -12,6 +11,7 @@ from gridstore.access.model import Identity, Origin
 from gridstore.batching import BATCH_SIZE
 from gridstore.catalog.database import reads
 from gridstore.catalog.transaction import Reader, Row
+from gridstore.checksums import as_sha2
 from gridstore.query import compiling, shapes
 from gridstore.query.answers import Answer
 from gridstore.query.comparing import Comparer
@@ -89,9 +89,5 @@ def _provide_functions(db: Reader) -> None:
     """SQLite has no base64."""
     if _is_sqlite(db) and not db.connection.info.get("has_sha2"):
         driver: Any = db.connection.connection.driver_connection
-        driver.create_function("sha2_of", 1, _sha2, deterministic=True)
+        driver.create_function("sha2_of", 1, as_sha2, deterministic=True)
         db.connection.info["has_sha2"] = True
-
-
-def _sha2(digest: str) -> str:
-    return "sha2:" + base64.b64encode(bytes.fromhex(digest)).decode()

@@ -1,6 +1,5 @@
 """B2SAFE's files of candidates and results, for storage that verifies itself."""
 
-import base64
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -13,6 +12,7 @@ from gridstore.access.model import Identity
 from gridstore.batching import batched
 from gridstore.catalog.database import Catalog, writes
 from gridstore.catalog.transaction import KEYS, Row, Transaction
+from gridstore.checksums import as_sha2
 from gridstore.errors import InvalidInput
 from gridstore.findings import Checked, Finding, Observation
 from gridstore.replicas import fixity, holdings
@@ -94,5 +94,4 @@ class SelfVerification:
 
 
 def _candidate(replica: Row) -> bytes:
-    checksum = base64.b64encode(bytes.fromhex(replica.sha256)).decode()
-    return f"{replica.path} sha2:{checksum} {replica.checked // 1000}\n".encode()
+    return f"{replica.path} {as_sha2(replica.sha256)} {replica.checked // 1000}\n".encode()

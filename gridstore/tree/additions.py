@@ -45,6 +45,17 @@ def node_row(node: Node) -> Values:
     }
 
 
+def version_row(node: Node, creator_id: int) -> Values:
+    return {
+        "node_id": node.id,
+        "number": node.version,
+        "content_id": node.content_id,
+        "media_type": node.media_type,
+        "creator_id": creator_id,
+        "created": node.modified,
+    }
+
+
 class Additions:
     def __init__(
         self,
@@ -136,7 +147,8 @@ class Additions:
         files = [node for node in created if not node.is_collection]
         folders = [node for node in created if node.is_collection]
         tx.insert(nodes, [node_row(node) for node in created])
-        tx.insert(versions, [self._version_row(node) for node in (*files, *overwritten)])
+        creator_id = (who.acts_for or who).id
+        tx.insert(versions, [version_row(node, creator_id) for node in (*files, *overwritten)])
         tx.execute_many(
             _ADVANCE,
             [
@@ -196,16 +208,6 @@ class Additions:
             acl_id = acls.owned_by(self._tx, self._who, public=self._public, inherited=inherited)
             self._acl_ids[kind] = acl_id
         return self._acl_ids[kind]
-
-    def _version_row(self, node: Node) -> Values:
-        return {
-            "node_id": node.id,
-            "number": node.version,
-            "content_id": node.content_id,
-            "media_type": node.media_type,
-            "creator_id": (self._who.acts_for or self._who).id,
-            "created": node.modified,
-        }
 
     def _files_at(self, keys: list[str], found: dict[str, Node | FondsError]) -> set[str]:
         names = defaultdict(list)

@@ -8,7 +8,7 @@ from gridstore.access.model import Identity, Level
 from gridstore.catalog.transaction import Reader
 from gridstore.errors import AlreadyExists, InvalidInput, NotFound, PermissionDenied, StaleRevision
 from gridstore.tables import nodes
-from gridstore.tree import lookup
+from gridstore.tree import freezing, lookup
 from gridstore.tree.model import Node
 
 _DOING = {Level.WRITE: "change", Level.OWN: "change who has access to"}
@@ -42,6 +42,7 @@ def find_place(db: Reader, who: Identity, path: str, *, is_collection: bool) -> 
     nearest = next(filter(None, (lookup.by_path(db, each) for each in paths.lineage(path))))
     if not allows(db, who, nearest, Level.WRITE):
         raise who.refusal(f"write to {path}")
+    freezing.require_thawed(db, path)
     needs_collection = is_collection or paths.key(nearest.path) != paths.key(path)
     if needs_collection and not nearest.is_collection:
         raise AlreadyExists(f"{nearest.path} is a file, not a collection")

@@ -118,14 +118,7 @@ class Trash:
         """Destroy an entry with all its versions. Write access is not enough: only owners may."""
         entry, top = _find_entry(tx, who, entry_id)
         self.events.points.around(who, points.PURGE, {"objPath": entry.original_path})
-        folder_ids: list[int] = []
-        for batch in lookup.subtree(tx, top):
-            if not all(permissions.allows(tx, who, node, Level.OWN) for node in batch):
-                raise who.refusal(f"destroy {entry.original_path}, not owning all of it")
-            self.events.announce(tx, who, Change.DESTROYING, batch)
-            folder_ids += [node.id for node in batch if node.is_collection]
-            delete_nodes(tx, [node.id for node in batch if not node.is_collection])
-        delete_nodes(tx, folder_ids[::-1])
+        self.destroy_tree(tx, who, top, entry.original_path)
         _drop_entry(tx, entry_id)
         audit.record(
             tx,
@@ -135,6 +128,16 @@ class Trash:
             f"trash entry {entry_id}",
             even_system=True,
         )
+
+    def destroy_tree(self, tx: Transaction, who: Identity, top: Node, known_as: str) -> None:
+        folder_ids: list[int] = []
+        for batch in lookup.subtree(tx, top):
+            if not all(permissions.allows(tx, who, node, Level.OWN) for node in batch):
+                raise who.refusal(f"destroy {known_as}, not owning all of it")
+            self.events.announce(tx, who, Change.DESTROYING, batch)
+            folder_ids += [node.id for node in batch if node.is_collection]
+            delete_nodes(tx, [node.id for node in batch if not node.is_collection])
+        delete_nodes(tx, folder_ids[::-1])
 
     def expire(self, days: float) -> None:
         """Destroy the entries that have lain here for so long."""

@@ -22,7 +22,7 @@ from gridstore.errors import (
 from gridstore.resources import staging
 from gridstore.resources.model import StagedContent
 from gridstore.resources.storage import Storage
-from gridstore.tree import lookup, media_types, permissions
+from gridstore.tree import freezing, lookup, media_types, permissions
 from gridstore.tree.additions import Additions, Content
 from gridstore.tree.events import Events
 from gridstore.tree.model import Node, Outcome, PutResult, Stored, Upload
@@ -209,12 +209,14 @@ class Uploads:
         if folder not in writable:
             with self.catalog.read() as db:
                 nearest = _nearest_collection(db, folder)
-                if permissions.allows(db, who, nearest, Level.WRITE):
-                    writable.add(folder)
-                else:
+                may_add = permissions.allows(db, who, nearest, Level.WRITE)
+                if not may_add:
                     existing = lookup.by_path(db, path)
                     if existing is None or not permissions.allows(db, who, existing, Level.WRITE):
                         raise who.refusal(f"write to {path}")
+                freezing.require_thawed(db, folder)
+            if may_add:
+                writable.add(folder)
         return path
 
 

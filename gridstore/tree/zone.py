@@ -54,6 +54,11 @@ class Zone:
         acl_id = acls.intern(tx, {ANONYMOUS_ID: Level.READ, SIGNED_IN_GROUP_ID: Level.WRITE})
         return _pin(tx, tx.new_id(), f"{self.path}/{name}", acl_id)
 
+    def add_listable(self, tx: Transaction, name: str) -> str:
+        """A collection that anyone can list."""
+        acl_id = acls.intern(tx, {ANONYMOUS_ID: Level.READ})
+        return _pin(tx, tx.new_id(), f"{self.path}/{name}", acl_id)
+
     def add_sealed(self, tx: Transaction, name: str) -> str:
         """A store that only the program writes in."""
         return _pin(tx, tx.new_id(), f"{self.path}/{name}", acls.SEALED_ACL_ID)

@@ -54,7 +54,7 @@ def bibtex(work: Work) -> str:
         "year": work.year,
         "institution" if kind == "techreport" else "publisher": _tex(work.publisher),
         "doi": re.sub(r"[{}\\]", "", work.doi or ""),
-        "url": work.url,
+        "url": work.lasting_url,
     }
     lines = [f"  {name} = {{{value}}},\n" for name, value in fields.items() if value]
     return f"@{kind}{{{re.sub('[^A-Za-z0-9:.-]', '-', work.pid)},\n{''.join(lines)}}}\n"
@@ -71,7 +71,7 @@ def ris(work: Work) -> str:
         "KW": work.all("subject"),
         "LA": work.all("language")[:1],
         "DO": filter(None, [work.doi]),
-        "UR": [work.url],
+        "UR": [work.lasting_url],
         "ER": [""],
     }
     return "".join(f"{tag}  - {_one_line(v)}\r\n" for tag, some in tagged.items() for v in some)

@@ -33,6 +33,7 @@ class Work(NamedTuple):
     # Its landing page.
     url: str
     dublin_core: Mapping[str, Sequence[str]]
+    handle_url: str | None = None
 
     def all(self, element: str) -> Sequence[str]:
         return self.dublin_core.get(element, ())
@@ -41,8 +42,12 @@ class Work(NamedTuple):
         return [each for each in self.all(element) if _URL.fullmatch(each)]
 
     @property
+    def lasting_url(self) -> str:
+        return self.handle_url or self.url
+
+    @property
     def cited_as(self) -> str:
-        return f"https://doi.org/{quote(self.doi, safe='/:;()')}" if self.doi else self.url
+        return f"https://doi.org/{quote(self.doi, safe='/:;()')}" if self.doi else self.lasting_url
 
 
 def of_object(publisher: Publisher, profile: Profile) -> Work:

@@ -1,6 +1,7 @@
 """Which of the catalog's rows an export holds. All ids come from one counter, so one set tells."""
 
 from collections.abc import Iterable, Iterator
+from typing import cast
 
 from gridstore.journal.segments import Block
 
@@ -12,8 +13,10 @@ _FRAME = {"principals", "memberships", "acls", "acl_entries", "mappings", "pid_c
 _KNOWN_BY_ID = {"nodes", "contents", "objects", "datastreams"}
 _REFERENCES = {
     *("node_id", "content_id", "object_id", "datastream_id"),
-    *("package_id", "subject_id", "destination_id"),
+    *("package_id", "subject_id", "destination_id", "handle_id", "policy_id"),
 }
+# Its rows are chosen by their subjects, and come before the rows that refer to them.
+_FOLLOWING = "handles"
 
 
 class IdSet:
@@ -40,6 +43,8 @@ def narrowed(blocks: Iterable[Block], chosen: IdSet, *, is_whole: bool) -> Itera
         names = _REFERENCES | ({"id"} if block.table in _KNOWN_BY_ID else set())
         places = [place for place, name in enumerate(block.columns or ()) if name in names]
         rows = [row for row in block.rows if _are_chosen([row[e] for e in places], chosen)]
+        if block.table == _FOLLOWING:
+            chosen.update(cast(int, row[0]) for row in rows)
         if rows:
             yield block._replace(rows=rows)
 

@@ -25,6 +25,7 @@ from repo.objects.model import (
     DatastreamVersion,
     DigitalObject,
 )
+from repo.objects.news import Rewritten
 from repo.policy import storage
 from repo.tables import audit_records, datastream_versions, datastreams, objects, triples
 
@@ -265,6 +266,8 @@ class Edits:
         rewritten = [
             obj for obj in changed if obj.id in self._modified or obj.id in self._new_objects
         ]
+        if linked := [obj.node_id for obj in rewritten if obj.node_id]:
+            tx.tell(Rewritten(linked))
         outbox.enqueue(tx, jobs.WRITE_FOXML, [obj.id for obj in rewritten], jobs.FOXML_DELAY_MS)
         outbox.enqueue(
             tx, jobs.INDEX, self._to_index | {obj.node_id or obj.id for obj in rewritten}

@@ -9,6 +9,7 @@ from gridstore.jobs import outbox
 from repo import jobs
 from repo.objects.edits import Edits
 from repo.objects.model import MANAGED, PURGED, Datastream, DigitalObject
+from repo.objects.news import Erasing
 from repo.objects.stores import Stores
 from repo.tables import (
     audit_records,
@@ -52,6 +53,7 @@ def erase_version_rows(tx: Transaction, doomed: Sequence[Datastream]) -> None:
 def erase_objects(edits: Edits, stores: Stores, doomed: Sequence[DigitalObject]) -> None:
     """All that stays is the PID, the date and the ACL, to tell harvesters of the deletion."""
     tx = edits.tx
+    tx.tell(Erasing(doomed))
     ids = [obj.id for obj in doomed]
     datastream_ids = [row.id for row in tx.rows_for(_OF_OBJECTS, ids)]
     erase_datastreams(tx, stores, datastream_ids)

@@ -1,13 +1,14 @@
 """Applies the policies to a call that the ACLs have already allowed."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from gridstore.access import accounts
 from gridstore.access.model import SYSTEM_ID, Identity
 from gridstore.batching import batched
 from gridstore.catalog.transaction import KEYS, Reader
 from repo import identifiers
+from repo.changes.points import OPERATIONS
 from repo.objects import lookup
 from repo.objects.model import Datastream, DigitalObject
 from repo.policy import attributes, storage
@@ -52,6 +53,8 @@ class _Judge:
 class Guard:
     # Hears of each call that is let through.
     on_call: Callable[[Identity, str, DigitalObject | None, Datastream | None], None]
+    # Each can refuse a call that would change an object, by raising.
+    vetoes: list[Callable[[Reader, DigitalObject], None]] = field(default_factory=list)
 
     def require(
         self,
@@ -68,6 +71,9 @@ class Guard:
                 raise who.refusal(
                     f"call {operation}{f' on {obj.pid}' if obj else ''}: a policy forbids it"
                 )
+        if obj is not None and operation in OPERATIONS:
+            for veto in self.vetoes:
+                veto(db, obj)
         self.on_call(who, operation, obj, stream)
 
     def narrows(self, db: Reader) -> bool:

@@ -147,6 +147,8 @@ def test_everyday_work_scans_no_large_table(lite):
         "counters",
         "mappings",
         "landing_zones",
+        "sites",
+        "site_policies",
         "jobs",
         "leases",
         "resources",

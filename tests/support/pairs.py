@@ -3,7 +3,7 @@
 import logging
 import socket
 import threading
-from contextlib import ExitStack
+from contextlib import ExitStack, closing, contextmanager
 
 from werkzeug.serving import make_server
 
@@ -41,6 +41,14 @@ class Line:
     def close(self):
         self.server.shutdown()
         self.server.server_close()
+
+
+@contextmanager
+def served(site):
+    """A site in this process, at an address on loopback."""
+    with closing(Line()) as line:
+        line.app = whole_site(site, "unused")
+        yield line
 
 
 class Pair(ExitStack):

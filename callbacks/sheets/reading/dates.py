@@ -7,6 +7,7 @@ from datetime import date, time
 from typing import NamedTuple
 
 from callbacks.sheets.model import DateOrder, Unclear
+from gridstore.errors import InvalidInput
 
 # In English, German, French, Spanish and Dutch. Any start of three letters that is unique will do.
 _MONTHS = (
@@ -88,6 +89,16 @@ def respelled(text: str, stated: DateOrder | None, shown: DateOrder | None = Non
         )
     source = "--dates is" if stated else "the column's other dates are"
     raise Unclear(f"{doubt}, since {source} mdy but dates with dots usually have the day first")
+
+
+def day_of(text: str) -> date:
+    """A date that stands alone, in any spelling that leaves no doubt."""
+    try:
+        return date.fromisoformat(respelled(text.strip(), None))
+    except (Unclear, ValueError):
+        raise InvalidInput(
+            f"{text[:40]!r} is not clearly one day: write it as 2031-05-17"
+        ) from None
 
 
 def _days(written: _Written) -> dict[DateOrder | None, date]:

@@ -12,6 +12,8 @@ from gridstore.access.model import Identity
 JOB_KINDS = {
     "alert": "Mailing news of damage",
     "callback": "Syncing to the repository",
+    "copy-to": "Copying to another site",
+    "handle": "Registering Handles",
     "delete": "Deleting unused copies",
     "delayed-rule": "Running delayed rules",
     "rule": "Running rules after changes",

@@ -10,16 +10,15 @@ from flask import Response, request
 from fonds.api import objects as api
 from fonds.site import Site
 from fonds.web import files, forms, listings, previews
-from fonds.web.console import Console
+from fonds.web.console import Console, Done
 from fonds.web.files import REFUSALS, DatastreamFile
 from fonds.web.readers import relations, signposts
 from gridstore.access.model import Identity
-from gridstore.errors import NotFound
+from gridstore.errors import InvalidInput, NotFound
 from oai.formats import citations, works
-from oai.formats.publisher import Publisher
 from repo.formats import names
 from repo.formats.bag_writer import folder_name
-from repo.objects.model import STATE_NAMES, AuditRecord, Datastream
+from repo.objects.model import STATE_NAMES, AuditRecord, Datastream, DigitalObject
 from repo.objects.objects import Profile
 
 _FILES, _MEMBERS, _CHANGES, _RECORDS_READ = 25, 24, 5, 30
@@ -49,6 +48,7 @@ def add_pages(console: Console) -> None:
                 "info": console.views.info(who, pid),
                 "neighbours": relations.of(site, who, pid, members),
                 "members": listings.of_cards(site, who, members[:_MEMBERS]),
+                **_of_snapshot(console, who, obj),
             }
         links = signposts.links(work, streams[:_FILES])
         page = forms.number_in_link("page") or 1
@@ -74,6 +74,13 @@ def add_pages(console: Console) -> None:
         response.headers["Link"] = signposts.header(links)
         return response
 
+    @landing.action("accept")
+    def accept(who: Identity, pid: str) -> Done:
+        if not forms.is_ticked("agreed"):
+            raise InvalidInput("tick the box to accept the agreement")
+        site.publishing.snapshots.accept(who, pid)
+        return Done("You have accepted the agreement.")
+
     @console.page("/objects/<pid>/linkset.json")
     def linkset(who: Identity, pid: str) -> Response:
         _, work = _work(site, who, pid)
@@ -98,7 +105,19 @@ def _work(site: Site, who: Identity, pid: str) -> tuple[Profile, works.Work]:
         profile = site.repository.objects.profile(who, pid)
     except NotFound as error:
         raise NotFound(f"there is no object {pid}") from error
-    return profile, works.of_object(Publisher(site.about, request.url_root), profile)
+    return profile, api.work_of(site, profile)
+
+
+def _of_snapshot(console: Console, who: Identity, obj: DigitalObject) -> dict[str, object]:
+    """If it describes a snapshot: that, and its first files. If a collection: its snapshots."""
+    every = console.site.publishing.snapshots.versions(who, obj)
+    own = next((each for each in every if each.pid == obj.pid), None)
+    entries, following = (
+        console.views.listing(who, own.path, "", _FILES)
+        if own and own.path and own.may_read
+        else ([], None)
+    )
+    return {"snapshots": every, "snapshot": own, "entries": entries, "more_entries": following}
 
 
 def _files(site: Site, who: Identity, pid: str, after: str, limit: int) -> list[Datastream]:

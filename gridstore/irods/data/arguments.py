@@ -58,10 +58,6 @@ def whole_number(keywords: Mapping[str, str], key: str) -> int | None:
     return int(said)
 
 
-def spelled_checksum(sha256: str) -> str:
-    return f"sha2:{base64.b64encode(bytes.fromhex(sha256)).decode()}" if sha256 else ""
-
-
 def checksum_among(keywords: Mapping[str, str]) -> Checksum | None:
     """What the client computed. These keys also serve as flags, with no value or a short one."""
     said = max((keywords.get(key, "") for key in ("verifyChksum", "regChksum", "chksum")), key=len)

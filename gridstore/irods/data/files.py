@@ -9,10 +9,11 @@ import msgspec
 
 from gridstore import timestamps
 from gridstore.access.model import Identity
+from gridstore.checksums import as_sha2
 from gridstore.errors import AlreadyExists, FondsError, IncompleteUpload, InvalidInput
 from gridstore.irods import tickets
 from gridstore.irods.data import arguments, replicas
-from gridstore.irods.data.arguments import checksum_among, path_of, spelled_checksum
+from gridstore.irods.data.arguments import checksum_among, path_of
 from gridstore.irods.data.transfers import Transfers
 from gridstore.irods.routing import Call, Calls, Fault, Reply, coded, json_failure, json_reply
 from gridstore.irods.services import Services
@@ -181,7 +182,7 @@ def add_calls(calls: Calls, services: Services, transfers: Transfers) -> None:
         descriptor = begin(call, Mode())
         cursor = transfers.stream(call, descriptor).cursor
         found = cursor.file.found
-        about = {"chksum": spelled_checksum(found.sha256 if found else "")}
+        about = {"chksum": as_sha2(found.sha256 if found else "")}
         if cursor.file.size > _WITHIN_REPLY_UP_TO:
             return Reply("PortalOprOut", about | {"l1descInx": descriptor}, descriptor)
         try:

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 
+from gridstore.checksums import as_sha2
 from gridstore.errors import DamagedContent, FondsError, NotFound, PermissionDenied, Refused
 from gridstore.irods import tickets
 from gridstore.irods.data import arguments
-from gridstore.irods.data.arguments import checksum_among, destination, path_of, spelled_checksum
+from gridstore.irods.data.arguments import checksum_among, destination, path_of
 from gridstore.irods.routing import Call, Calls, Fault, Reply, coded
 from gridstore.irods.services import Services
 from gridstore.replicas.by_number import NoSuchReplica
@@ -52,7 +53,7 @@ def add_calls(calls: Calls, services: Services) -> None:
         if call.keywords.keys() & _READS_AGAIN and "no_compute" not in call.keywords:
             with coded(DamagedContent, "USER_CHKSUM_MISMATCH"):
                 replicas.verify(call.who, node.path)
-        return Reply("STR", {"myStr": spelled_checksum(node.sha256)})
+        return Reply("STR", {"myStr": as_sha2(node.sha256)})
 
     @calls.on(630, "DataObjInp")
     def register(call: Call) -> None:

@@ -5,10 +5,11 @@ import re
 import msgspec
 
 from gridstore import paths
+from gridstore.checksums import as_sha2
 from gridstore.errors import InvalidInput, NotFound
 from gridstore.irods import tickets
 from gridstore.irods.data import trash
-from gridstore.irods.data.arguments import path_of, spelled_checksum, spelled_time
+from gridstore.irods.data.arguments import path_of, spelled_time
 from gridstore.irods.data.transfers import Transfers
 from gridstore.irods.routing import Call, Calls, Fault, Reply, coded
 from gridstore.irods.services import Services
@@ -64,7 +65,7 @@ def add_calls(calls: Calls, services: Services, transfers: Transfers) -> None:
         about = {
             "objSize": node.size,
             "dataId": str(node.id),
-            "chksum": spelled_checksum(node.sha256),
+            "chksum": as_sha2(node.sha256),
         }
         return status(kind, grid.browsing.owner_of(node), node.created, node.modified, **about)
 

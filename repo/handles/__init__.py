@@ -1,0 +1,1 @@
+"""Handles: persistent identifiers, with records after EUDAT's profile."""

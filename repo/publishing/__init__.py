@@ -1,0 +1,1 @@
+"""Roles on collections, closing them, and the snapshots that this publishes."""

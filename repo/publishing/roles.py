@@ -1,0 +1,53 @@
+"""Roles on a collection. Each is a level of access to all that is or will be in it."""
+
+from dataclasses import dataclass
+
+from gridstore.access import acls
+from gridstore.access.model import ANONYMOUS, Identity, Level
+from gridstore.catalog.database import Catalog, writes
+from gridstore.catalog.transaction import Reader, Transaction
+from gridstore.errors import Conflict, InvalidInput
+from gridstore.tree import permissions
+from gridstore.tree.model import Node
+from gridstore.tree.sharing import Sharing
+from repo.publishing.model import NO_ROLE, ROLES, Member
+
+
+@dataclass
+class Roles:
+    catalog: Catalog
+    sharing: Sharing
+
+    @writes
+    def assign(self, tx: Transaction, who: Identity, path: str, name: str, role: str) -> int:
+        """Return how many things within were left alone, because others own them."""
+        if role not in (*ROLES, NO_ROLE):
+            raise InvalidInput(f"{role[:40]!r} is not a role: {', '.join(ROLES)} or {NO_ROLE}")
+        if name == ANONYMOUS.name:
+            raise InvalidInput("anonymous cannot have a role: close the collection to publish it")
+        top = find_collection(tx, who, path, Level.OWN)
+        others = [e for e in members(tx, top) if e.role == "manager" and e.name != name]
+        if role != "manager" and not others and Member(name, "manager") in members(tx, top):
+            raise Conflict(f"{name} is the last manager of {top.path}: name another first")
+        self.sharing.set_inheritance(who, top.path, True, recursive=True)
+        return self.sharing.grant(who, top.path, name, ROLES.get(role, Level.NONE), recursive=True)
+
+
+def members(db: Reader, top: Node) -> list[Member]:
+    """Managers first."""
+    grants = [each for each in acls.grants(db, top.acl_id) if each.principal != ANONYMOUS.name]
+    return [
+        Member(each.principal, role)
+        for role, level in ROLES.items()
+        for each in grants
+        if each.level == level
+    ]
+
+
+def find_collection(db: Reader, who: Identity, path: str, level: Level) -> Node:
+    top = permissions.find(db, who, path)
+    if not top.is_collection:
+        raise InvalidInput(f"{top.path} is a file, not a collection")
+    if not permissions.allows(db, who, top, level):
+        raise who.refusal(f"manage {top.path}")
+    return top

@@ -1,0 +1,36 @@
+"""The services, assembled."""
+
+from collections.abc import Sequence
+
+from gridstore.grid import Grid
+from gridstore.jobs.worker import Chore
+from repo.handles.keeping import Keeping
+from repo.publishing import access
+from repo.publishing.closing import Closing
+from repo.publishing.roles import Roles
+from repo.publishing.snapshots import Snapshots
+from repo.repository import Repository
+
+_EMBARGO_SECONDS = 20
+
+
+class Publishing:
+    def __init__(
+        self,
+        grid: Grid,
+        repository: Repository,
+        keeping: Keeping,
+        required: Sequence[str],
+        *,
+        is_on_one_server: bool,
+    ) -> None:
+        catalog, namespace = grid.catalog, repository.objects.namespace
+        self.access = access.Access(catalog, grid.cloning, grid.points)
+        self.roles = Roles(catalog, grid.sharing)
+        self.closing = Closing(
+            catalog, grid, keeping, self.access, namespace, required, is_on_one_server
+        )
+        self.snapshots = Snapshots(catalog, self.access, grid.trash, repository.stores)
+        grid.events.subscribers.append(self.access.on_grid_event)
+        repository.guard.vetoes.append(access.refuse_change)
+        self.chores = [Chore("lift embargoes", self.access.lift_embargoes, _EMBARGO_SECONDS)]

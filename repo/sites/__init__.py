@@ -1,0 +1,1 @@
+"""Replication between sites: sending, receiving, and pulling back."""
