@@ -1,10 +1,11 @@
 import gc
 import os
+import shutil
 
 import pytest
 
+from tests.support import compiling, postgres, stores
 from tests.support import origin as origins
-from tests.support import postgres, stores
 from tests.support import solr as solrs
 from tests.support.pairs import Pair
 from tests.support.processes import Command
@@ -12,8 +13,8 @@ from tests.support.sites import Sandbox
 
 
 def pytest_collection_finish():
-    """Or each full collection would walk all that the test files import."""
-    gc.freeze()
+    compiling.share()
+    gc.freeze()  # or each full collection would walk all that the test files import
     gc.set_threshold(20_000)
 
 
@@ -39,14 +40,32 @@ def postgres_server():
 def new_database(request):
     """Gives the setting database_url for one more empty catalog."""
     if request.param == "sqlite":
-        return lambda: ""
+        return lambda *_: ""
     return request.getfixturevalue("postgres_server").new_database
 
 
+@pytest.fixture(scope="session")
+def new_site(tmp_path_factory):
+    """Opens a copy of a site that was founded once, which is much quicker than founding one."""
+    founded = {}
+
+    def open_copy(home, new_database=lambda *_: "", kind="sqlite"):
+        if kind not in founded:
+            first, url = tmp_path_factory.mktemp("founded") / "home", new_database()
+            with Sandbox(first, database_url=url) as site:
+                site.grid.journal.catch_up()
+            founded[kind] = first, url
+        first, url = founded[kind]
+        return Sandbox(shutil.copytree(first, home), is_new=True, database_url=new_database(url))
+
+    return open_copy
+
+
 @pytest.fixture
-def site(tmp_path, new_database):
+def site(request, tmp_path, new_database, new_site):
     """On each kind of catalog."""
-    with Sandbox(tmp_path / "home", database_url=new_database()) as opened:
+    kind = request.node.callspec.params["new_database"]
+    with new_site(tmp_path / "home", new_database, kind) as opened:
         yield opened
 
 
@@ -57,14 +76,14 @@ def pair(tmp_path):
 
 
 @pytest.fixture(params=["sqlite", "postgresql", "two servers"])
-def coupled(request, tmp_path):
+def coupled(request, tmp_path, new_site):
     """For what has to be the same on one server and on two."""
     if request.param == "two servers":
         yield request.getfixturevalue("pair")
         return
     is_lite = request.param == "sqlite"
-    url = "" if is_lite else request.getfixturevalue("postgres_server").new_database()
-    with Sandbox(tmp_path / "home", database_url=url) as opened:
+    on = () if is_lite else (request.getfixturevalue("postgres_server").new_database, "postgresql")
+    with new_site(tmp_path / "home", *on) as opened:
         yield opened
 
 
@@ -83,9 +102,10 @@ def make_site(tmp_path):
 
 
 @pytest.fixture
-def lite(make_site):
+def lite(tmp_path, new_site):
     """For behaviour in which the kind of catalog plays no part."""
-    return make_site()
+    with new_site(tmp_path / "home") as opened:
+        yield opened
 
 
 @pytest.fixture(scope="session")

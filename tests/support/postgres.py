@@ -1,6 +1,7 @@
 """A throwaway PostgreSQL server, reached through a socket in its own folder."""
 
 import os
+import re
 import shutil
 import subprocess
 import tempfile
@@ -18,10 +19,12 @@ class Postgres:
         self._folder = folder
         self._numbers = count()
 
-    def new_database(self):
+    def new_database(self, copy_of="/template1?"):
+        """Empty, or else like the one at that URL."""
+        template = re.search(r"/(\w+)\?", copy_of)[1]
         name = f"site{next(self._numbers)}"
         with psycopg.connect(host=self._folder, user="postgres", autocommit=True) as connection:
-            connection.execute(f"CREATE DATABASE {name}")
+            connection.execute(f"CREATE DATABASE {name} TEMPLATE {template}")
         return f"postgresql://postgres@/{name}?host={self._folder}"
 
 

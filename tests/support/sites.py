@@ -25,8 +25,8 @@ def credentials(name):
 
 
 class Sandbox(Site):
-    def __init__(self, folder, **settings):
-        is_new = not (folder / "vault").exists()
+    def __init__(self, folder, *, is_new=False, **settings):
+        is_new = is_new or not (folder / "vault").exists()
         super().__init__(Home(folder), Settings(admin_password=PASSWORD, **settings))
         self._transport = InProcessTransport(self)
         self.admin = Client(

@@ -4,9 +4,10 @@ import gc
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from tests.support import writes
+from tests.support import compiling, writes
 from tests.support.sites import Sandbox
 
+compiling.share()
 with TemporaryDirectory() as folder:
     writes.prepare(Path(folder, "home"))
     with Sandbox(Path(folder, "home")) as site:
