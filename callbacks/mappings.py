@@ -13,7 +13,7 @@ from gridstore.catalog.database import Catalog, reads, writes
 from gridstore.catalog.prepared import Prepared
 from gridstore.catalog.transaction import Reader, Transaction
 from gridstore.errors import AlreadyExists, FondsError, InvalidInput, NotFound
-from gridstore.tree import lookup
+from gridstore.tree import freezing, lookup
 from gridstore.tree.history import Policies, VersionPolicy
 from gridstore.tree.uploads import Uploads
 from gridstore.tree.zone import Zone
@@ -96,6 +96,7 @@ class Mappings:
             existing = lookup.by_path(tx, path)
             if path.count("/") < 2 or (existing and existing.acl_id == acls.SEALED_ACL_ID):
                 raise InvalidInput(f"{path} cannot be mapped: it holds the site's own stores")
+            freezing.require_thawed(tx, path)
             most, days = each.versions.most, each.versions.days
             if not (most is None or 1 <= most < 1 << 31) or not (days is None or 0 < days < 1e6):
                 raise InvalidInput("keep at least 1 version, and for more than 0 days")

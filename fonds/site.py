@@ -156,10 +156,11 @@ class Site:
         self.publishing = Publishing(
             grid,
             repository,
-            self.handles.keeping,
+            self.handles,
             settings.required_metadata,
             is_on_one_server=not (settings.grid_url or settings.repository_url),
         )
+        self.publishing.closing.checks.append(coupling.packages.require_sound)
         self.sites = Sites(grid, repository.statements, self.handles.keeping, self._reach)
         self.rules = RuleEngine(grid, self._rule_options())
         self.queries.listings[Source.TICKET] = self.tickets.as_rows

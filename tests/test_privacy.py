@@ -52,7 +52,7 @@ ROUTES = [
             *("/api/v1/zip?path={}", "/api/v1/shares?path={}", "/api/v1/audit?path={}"),
             *("/api/v1/tickets?path={}", "/links?target={}", "/api/v1/sheets/export?target={}"),
             *("/publishing?target={}", "/api/v1/closings?path={}", "/api/v1/site-copies?path={}"),
-            *("/api/v1/site-copies/info?path={}", "/api/v1/handles/record?target={}/secret.txt"),
+            *("/api/v1/site-copies/info?path={}", "/api/v1/handles/record?target={}"),
             "/dav{}",
             "/dav{}/_version_",
             "/api/v1/entries?path={}",
@@ -108,6 +108,7 @@ def populated(site):
         "POST", "objects/fonds:4/datastreams/M", 201, credentials("ada"), "secret", controlGroup="M"
     )
     ada.handles.mint(f"{OPEN}/secret.txt")
+    ada.handles.mint(f"{OPEN}/secret-folder")
     ada.write("/fonds/home/ada/secret-study/secret.txt", b"shared secret")
     said = [Avu(each, "shared secret") for each in ("creator", "description")]
     ada.change_avus("/fonds/home/ada/secret-study", add=said)
@@ -149,6 +150,8 @@ def test_no_query_shows_it(populated):
         *(f"/{page}?target={OPEN}/{{}}" for page in ("sharing", "avus", "history", "rename")),
         *("/objects/fonds:1/files/{}", "/objects/fonds:1/files/{}/content"),
         f"/api/v1/content{OPEN}/{{}}",
+        f"/api/v1/handles/record?target={OPEN}/{{}}",
+        f"/api/v1/site-copies/info?path={OPEN}/{{}}",
         "/fedora/objects/fonds:1/datastreams/{}/content",
         "/fedora/objects/fonds:1/datastreams/{}/history",
         "/fedora/objects/fonds:2/datastreams/{}",

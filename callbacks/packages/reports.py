@@ -16,8 +16,10 @@ from callbacks.tables import package_watches, packages
 from gridstore import paths
 from gridstore.access import acls
 from gridstore.access.model import Identity
+from gridstore.batching import BATCH_SIZE
 from gridstore.catalog.database import Catalog, reads, writes
 from gridstore.catalog.transaction import KEYS, Reader, Transaction
+from gridstore.errors import Conflict
 from gridstore.jobs import outbox
 from gridstore.jobs.outbox import Outbox
 from gridstore.tables import jobs, nodes
@@ -80,6 +82,15 @@ class Packages:
             )
             for row in rows
         ]
+
+    def require_sound(self, who: Identity, path: str) -> None:
+        """An archive that could not be unpacked is just a file."""
+        for state in (State.INVALID, State.WAITING):
+            for each in self.find(who, [path], state=state, after=0, limit=BATCH_SIZE):
+                if each.format != Format.ARCHIVE and paths.is_within(each.node.path, path):
+                    raise Conflict(
+                        f"the package {each.node.path} is {state.value}: 'fonds packages' says why"
+                    )
 
     def settle(self, who: Identity, where: Sequence[str], seconds: float) -> bool:
         """Examine now what waits for it. Return whether all was done within about that time."""

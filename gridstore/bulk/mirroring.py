@@ -4,16 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from sqlalchemy import select
-
 from gridstore.access import acls
 from gridstore.access.model import Identity, Level
 from gridstore.batching import isolating
 from gridstore.catalog.database import Catalog, reads, writes
 from gridstore.catalog.transaction import Reader, Transaction
 from gridstore.errors import FondsError
-from gridstore.tables import nodes
-from gridstore.tree import lookup, permissions
+from gridstore.tree import permissions
 from gridstore.tree.model import TrashEntry
 from gridstore.tree.trash import Trash
 
@@ -27,14 +24,8 @@ class Mirroring:
     def is_all_readable(self, db: Reader, who: Identity, path: str) -> bool:
         """Whether what a listing lacks is really gone. It never says what is hidden."""
         who.require_signed_in("delete what a collection does not hold")
-        top = permissions.find(db, who, path)
-        in_use = (
-            select(nodes.c.acl_id)
-            .distinct()
-            .join_from(nodes, lookup.parents, lookup.parents.c.id == nodes.c.parent_id)
-            .where(lookup.within(lookup.parents.c.path_key, top.path))
-        )
-        return all(acls.level(db, who, row.acl_id) >= Level.READ for row in db.rows(in_use))
+        in_use = permissions.acls_within(db, permissions.find(db, who, path))
+        return all(acls.level(db, who, each) >= Level.READ for each in in_use)
 
     def remove(self, who: Identity, wanted: Sequence[str]) -> list[TrashEntry | FondsError]:
         """Each goes to the trash whole, even where a removal would uncover an earlier version."""

@@ -15,7 +15,7 @@ from gridstore.dav.model import ConditionFailed, Lock, Locked, Writer
 from gridstore.dav.tables import locks
 from gridstore.errors import Conflict, TooLarge
 from gridstore.tables import nodes
-from gridstore.tree import lookup, permissions
+from gridstore.tree import freezing, lookup, permissions
 
 _LONGEST_OWNER = 4096
 
@@ -91,6 +91,7 @@ class Locks:
         seconds: int | None,
     ) -> Lock:
         node = permissions.find(tx, who, path, Level.WRITE)
+        freezing.require_thawed(tx, node.path)
         # Every user may add to the shared collections, and none may shut the others out.
         if node.is_pinned and not permissions.allows(tx, who, node, Level.OWN):
             raise who.refusal(f"lock {node.path}, which all users share")

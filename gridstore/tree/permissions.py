@@ -72,13 +72,18 @@ def require(db: Reader, who: Identity, node: Node, level: Level) -> None:
         raise who.refusal(f"{_DOING.get(level, 'read')} {node.path}")
 
 
-def require_throughout(db: Reader, who: Identity, top: Node, level: Level) -> None:
+def acls_within(db: Reader, top: Node) -> list[int]:
     if not top.is_collection:
-        return
+        return []
     below = nodes.join(lookup.parents, lookup.parents.c.id == nodes.c.parent_id)
     in_use = select(nodes.c.acl_id).distinct().select_from(below)
-    for row in db.rows(in_use.where(lookup.within(lookup.parents.c.path_key, top.path))):
-        if acls.level(db, who, row.acl_id) < level:
+    is_within = lookup.within(lookup.parents.c.path_key, top.path)
+    return [row.acl_id for row in db.rows(in_use.where(is_within))]
+
+
+def require_throughout(db: Reader, who: Identity, top: Node, level: Level) -> None:
+    for acl_id in acls_within(db, top):
+        if acls.level(db, who, acl_id) < level:
             # Unnamed, since the caller may have no right to know of it.
             raise who.refusal(f"{_DOING[level]} some of what is in {top.path}")
 

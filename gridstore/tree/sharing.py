@@ -1,7 +1,8 @@
 """Who has access, and changing that."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,7 +10,16 @@ from sqlalchemy import func, select
 
 from gridstore import audit, points
 from gridstore.access import accounts, acls
-from gridstore.access.model import ANONYMOUS_ID, SYSTEM, Audience, Grade, Grant, Identity, Level
+from gridstore.access.model import (
+    ANONYMOUS_ID,
+    SYSTEM,
+    Audience,
+    Grade,
+    Grant,
+    Identity,
+    Level,
+    NoSuchPrincipal,
+)
 from gridstore.catalog.database import Catalog, reads, writes
 from gridstore.catalog.transaction import KEYS, Reader, Transaction
 from gridstore.errors import InvalidInput
@@ -102,6 +112,18 @@ class Sharing:
         for principal, level in levels:
             principal_id = accounts.principal_id(tx, principal)
             node = self._amend(tx, who, [node], principal_id, level, principal).get(node.id, node)
+
+    @writes
+    def replace(
+        self, tx: Transaction, who: Identity, path: str, levels: Mapping[str, Level]
+    ) -> None:
+        """Leave only these entries, and the caller's own. Names that nobody has are left out."""
+        node = permissions.find(tx, who, path, Level.OWN)
+        wanted = {e.principal: Level.NONE for e in acls.grants(tx, node.acl_id)} | {**levels}
+        for name, level in wanted.items():
+            if name != who.name:
+                with suppress(NoSuchPrincipal):
+                    self.grant(who, path, name, level)
 
     def strike_out(self, tx: Transaction, principal_id: int) -> None:
         """Take a user or group out of the ACL of every node, in the trash too."""

@@ -1,6 +1,6 @@
 """Records as a Handle server offers them: to read, to write entry by entry, and to search."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 from sqlalchemy import ColumnElement, case, func, literal, or_, select
@@ -35,6 +35,8 @@ _WITH_SUBJECTS = handles.outerjoin(nodes, nodes.c.id == handles.c.subject_id).ou
 class Editing:
     catalog: Catalog
     options: HandleOptions
+    # For a subject that nobody owns, such as a snapshot: whether the caller looks after it.
+    is_managed_by: Callable[[Reader, Identity, int], bool] = lambda *_: False
 
     @reads
     def resolve(self, db: Reader, name: str) -> Record:
@@ -144,7 +146,7 @@ class Editing:
             select(_SUBJECT_ACL).select_from(_WITH_SUBJECTS).where(handles.c.id == found.id)
         )
         is_theirs = acls.level(db, who, acl_id) == Level.OWN if acl_id else who.id == found.owner_id
-        if not (who.is_admin or is_theirs):
+        if not (who.is_admin or is_theirs or self.is_managed_by(db, who, found.subject_id or 0)):
             raise who.refusal(f"change the Handle {found.name}")
         return found
 

@@ -152,6 +152,7 @@ class Objects:
 
         def amend(tx: Transaction) -> None:
             obj, edits = lookup.find(tx, who, pid, Level.OWN), Edits(tx, who)
+            self.guard.require_changeable(tx, obj)
             principal_id = accounts.principal_id(tx, principal)
             edits.set_acl(obj.id, acls.amended(tx, obj.acl_id, principal_id, level))
             edits.save()

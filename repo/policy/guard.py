@@ -72,9 +72,12 @@ class Guard:
                     f"call {operation}{f' on {obj.pid}' if obj else ''}: a policy forbids it"
                 )
         if obj is not None and operation in OPERATIONS:
-            for veto in self.vetoes:
-                veto(db, obj)
+            self.require_changeable(db, obj)
         self.on_call(who, operation, obj, stream)
+
+    def require_changeable(self, db: Reader, obj: DigitalObject) -> None:
+        for veto in self.vetoes:
+            veto(db, obj)
 
     def narrows(self, db: Reader) -> bool:
         return storage.any_exist(db)

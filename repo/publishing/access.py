@@ -1,8 +1,9 @@
 """A snapshot's terms as ACLs, which is how they hold on every protocol."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from sqlalchemy import select
+from sqlalchemy import ColumnElement, or_, select
 
 from gridstore import points, timestamps
 from gridstore.access import acls
@@ -11,6 +12,7 @@ from gridstore.access.model import (
     ANONYMOUS_ID,
     SIGNED_IN_GROUP_ID,
     SYSTEM,
+    SYSTEM_ID,
     Identity,
     Level,
 )
@@ -20,7 +22,7 @@ from gridstore.catalog.transaction import KEYS, Reader, Row, Transaction
 from gridstore.errors import Conflict, InvalidInput, PermissionDenied
 from gridstore.points import Points
 from gridstore.tables import nodes
-from gridstore.tree import freezing
+from gridstore.tree import freezing, permissions
 from gridstore.tree import lookup as tree
 from gridstore.tree.cloning import Cloning
 from gridstore.tree.events import Change, Event
@@ -47,6 +49,15 @@ def of_object(db: Reader, object_id: int) -> Row | None:
 def team(db: Reader, row: Row) -> dict[int, Level]:
     """Those who have a role, each as a reader."""
     return {k: Level.READ for k in acls.entries(db, row.team_acl_id) if k not in _EVERYONE}
+
+
+def first_team(tx: Transaction, top: Node) -> int:
+    """A right to the top alone is no role, and must not open all of a snapshot."""
+    levels = dict(acls.entries(tx, top.acl_id))
+    for acl_id in permissions.acls_within(tx, top):
+        readers = acls.entries(tx, acl_id)
+        levels = {k: level for k, level in levels.items() if k in readers or level == Level.OWN}
+    return acls.intern(tx, levels)
 
 
 def acls_for(tx: Transaction, row: Row) -> tuple[int, int]:
@@ -104,11 +115,29 @@ class Access:
         for _ in waiting:
             self.catalog.write(lift_one)
 
+    def admit(self, tx: Transaction, top: Node, principal_id: int) -> None:
+        """For one who has just been given a role."""
+        for row in of_collections(tx, [top.id]):
+            self._follow(tx, row, top, principal_id)
+
     def on_grid_event(self, tx: Transaction, event: Event) -> None:
         if event.change == Change.ACCESS_CHANGED:
-            teams = {each.id: each.acl_id for each in event.nodes if each.is_collection}
-            for row in of_collections(tx, [*teams]):
-                self.change(tx, row.object_id, team_acl_id=teams[row.collection_id])
+            if event.who.id != SYSTEM_ID:
+                _refuse_opening(tx, event.nodes)
+            tops = {each.id: each for each in event.nodes if each.is_collection}
+            for row in of_collections(tx, [*tops]):
+                self._follow(tx, row, tops[row.collection_id])
+
+    def _follow(self, tx: Transaction, row: Row, top: Node, *newcomers: int) -> None:
+        known = {*acls.entries(tx, row.team_acl_id), *newcomers}
+        granted = acls.entries(tx, top.acl_id).items()
+        levels = {k: level for k, level in granted if k in known or level == Level.OWN}
+        self.change(tx, row.object_id, team_acl_id=acls.intern(tx, levels))
+
+
+def is_manager(db: Reader, who: Identity, object_id: int) -> bool:
+    row = of_object(db, object_id)
+    return row is not None and acls.level(db, who, row.team_acl_id) == Level.OWN
 
 
 def refuse_change(db: Reader, obj: DigitalObject) -> None:
@@ -119,11 +148,28 @@ def refuse_change(db: Reader, obj: DigitalObject) -> None:
         raise PermissionDenied(f"{obj.pid} describes a snapshot, which never changes")
 
 
-def _open_to_everyone(db: Reader, top: Node) -> Node | None:
-    if acls.entries(db, top.acl_id).keys() & _EVERYONE:
-        return top
-    is_open = acls.naming(ANONYMOUS_ID, nodes.c.acl_id) | acls.naming(
-        SIGNED_IN_GROUP_ID, nodes.c.acl_id
-    )
-    row = db.row(tree.NODES.where(tree.within(tree.parents.c.path_key, top.path), is_open).limit(1))
+def first_within(db: Reader, top: Node, condition: ColumnElement[bool]) -> Node | None:
+    is_within = tree.within(tree.parents.c.path_key, top.path)
+    row = db.row(tree.NODES.where(is_within, condition).limit(1))
     return row and tree.to_node(row)
+
+
+def _is_open(db: Reader, node: Node) -> bool:
+    return bool(acls.entries(db, node.acl_id).keys() & _EVERYONE)
+
+
+def _open_to_everyone(db: Reader, top: Node) -> Node | None:
+    is_open = or_(*(acls.naming(each, nodes.c.acl_id) for each in _EVERYONE))
+    return top if _is_open(db, top) else first_within(db, top, is_open)
+
+
+def _refuse_opening(db: Reader, changed: Sequence[Node]) -> None:
+    """A closed collection has the very bytes that its newest snapshot withholds."""
+    opened = (each.path for each in changed if _is_open(db, each))
+    for closed in freezing.covering(db, opened):
+        for row in of_collections(db, [closed.node_id])[-1:]:
+            if row.withdrawal is None and (row.embargo is not None or row.agreement):
+                raise Conflict(
+                    f"{closed.path_key} is closed under an embargo or an agreement, "
+                    "so it cannot be opened to everyone"
+                )

@@ -1,19 +1,21 @@
 """Closing a collection, which makes a snapshot of it, and reopening it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from itertools import count
 
+from sqlalchemy import select
+
 from gridstore import audit, paths
-from gridstore.access import acls
+from gridstore.access import accounts, acls
 from gridstore.access.accounts import principal_row
 from gridstore.access.model import Identity, Level
 from gridstore.catalog.database import Catalog, reads, writes
 from gridstore.catalog.transaction import Reader, Transaction
-from gridstore.errors import Conflict, DamagedContent, InvalidInput, TooLarge
+from gridstore.errors import Conflict, DamagedContent, InvalidInput, PermissionDenied, TooLarge
 from gridstore.grid import Grid
 from gridstore.replicas import holdings
-from gridstore.tables import avus, principals
+from gridstore.tables import avus, nodes, principals
 from gridstore.tree import avu_rows, freezing, permissions
 from gridstore.tree import lookup as tree
 from gridstore.tree.model import Avu, Node
@@ -25,11 +27,9 @@ from repo.objects.edits import Edits
 from repo.objects.model import ACTIVE, LONGEST_LABEL, DigitalObject, check_prose
 from repo.publishing import access, describing, roles
 from repo.publishing.access import Access
-from repo.publishing.model import Snapshot, Standing, Terms
+from repo.publishing.model import SHELF, Snapshot, Standing, Terms
 from repo.publishing.snapshots import shown_to
 from repo.publishing.tables import snapshots
-
-SHELF = "snapshots"
 
 _LONGEST_LICENCE = 2000
 _LONGEST_AGREEMENT = 100_000
@@ -45,6 +45,8 @@ class Closing:
     namespace: str
     required: Sequence[str]
     is_on_one_server: bool
+    # Each can refuse a collection, by raising.
+    checks: list[Callable[[Identity, str], None]] = field(default_factory=list)
 
     @reads
     def standing(self, db: Reader, who: Identity, path: str) -> Standing:
@@ -59,6 +61,10 @@ class Closing:
             ),
             shown_to(db, who, access.of_collections(db, [top.id])),
         )
+
+    @reads
+    def applies_to(self, db: Reader, who: Identity, path: str) -> bool:
+        return self.is_on_one_server and not _is_of_the_layout(permissions.find(db, who, path))
 
     @reads
     def is_frozen(self, db: Reader, path: str) -> bool:
@@ -79,7 +85,9 @@ class Closing:
         files, size = self._survey(tx, who, top)
         number = len(access.of_collections(tx, [top.id])) + 1
         object_id, handle = tx.new_id(), self.keeping.new_name()
+        name = _free_name(tx, top, number)
         row = {
+            "name_key": paths.key(name),
             **terms._asdict(),
             "object_id": object_id,
             "collection_id": top.id,
@@ -89,13 +97,12 @@ class Closing:
             "created": tx.now,
             "files": files,
             "size": size,
-            "team_acl_id": top.acl_id,
+            "team_acl_id": access.first_team(tx, top),
             "group_id": _new_group(tx, object_id) if terms.agreement else None,
         }
         tx.insert(snapshots, [row])
         described, readers = access.acls_for(tx, access.of_object(tx, object_id))
-        shelf = self._shelf(tx)
-        copy = self.grid.cloning.clone(tx, top, shelf, _free_name(tx, shelf, top, number), readers)
+        copy = self.grid.cloning.clone(tx, top, self._shelf(tx), name, readers)
         tx.execute(snapshots.update().filter_by(object_id=object_id), node_id=copy.id)
         noted = [Avu("snapshot.handle", handle), Avu("snapshot.licence", terms.licence)]
         rows = [avu_rows.new(tx, copy.id, each) for each in noted if each.value]
@@ -120,8 +127,9 @@ class Closing:
     @writes
     def reopen(self, tx: Transaction, who: Identity, path: str) -> None:
         top = roles.find_collection(tx, who, path, Level.OWN)
-        if not freezing.thaw(tx, top):
-            freezing.require_thawed(tx, top.path)
+        was_closed = freezing.thaw(tx, top)
+        freezing.require_thawed(tx, top.path)
+        if not was_closed:
             raise Conflict(f"{top.path} is not closed")
         audit.record(tx, who, "reopen", [(top.id, top.path)])
 
@@ -131,10 +139,18 @@ class Closing:
                 "collections can be closed only where grid and repository are one site"
             )
         top = roles.find_collection(db, who, path, Level.OWN)
-        if top.is_pinned or top.acl_id == acls.SEALED_ACL_ID:
+        if _is_of_the_layout(top):
             raise InvalidInput(f"{top.path} is part of the site's layout: close a collection in it")
         freezing.require_thawed(db, top.path)
-        permissions.require_throughout(db, who, top, Level.OWN)
+        is_foreign = ~acls.allows(who, nodes.c.acl_id, Level.OWN)
+        if other := access.first_within(db, top, is_foreign):
+            owner = accounts.names_of(db, [other.owner_id])[other.owner_id]
+            raise PermissionDenied(
+                f"{top.path} holds something of {owner}'s that {who.name} does not own: "
+                f"an administrator can run 'fonds collection role manager {who.name}' on it"
+            )
+        for check in self.checks:
+            check(who, top.path)
         return top
 
     def _survey(self, tx: Transaction, who: Identity, top: Node) -> tuple[int, int]:
@@ -168,6 +184,10 @@ class Closing:
         return shelf
 
 
+def _is_of_the_layout(top: Node) -> bool:
+    return top.is_pinned or top.acl_id == acls.SEALED_ACL_ID
+
+
 def _checked(terms: Terms) -> Terms:
     licence, agreement = describing.licence_of(terms.licence), terms.agreement.strip()
     paths.check_text(licence, "the licence")
@@ -188,7 +208,9 @@ def _new_group(tx: Transaction, object_id: int) -> int:
     return group_id
 
 
-def _free_name(db: Reader, shelf: Node, top: Node, number: int) -> str:
+def _free_name(db: Reader, top: Node, number: int) -> str:
     stem = top.name[:_LONGEST_STEM]
     names = (f"{stem}{f'-{twin}' if twin > 1 else ''}-v{number}" for twin in count(1))
-    return next(each for each in names if not tree.by_path(db, paths.join(shelf.path, each)))
+    return next(
+        each for each in names if not db.row(select(snapshots).filter_by(name_key=paths.key(each)))
+    )

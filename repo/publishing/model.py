@@ -8,6 +8,8 @@ from gridstore.access.model import Level
 
 ROLES = {"manager": Level.OWN, "contributor": Level.WRITE, "viewer": Level.READ}
 NO_ROLE = "none"
+# The collection in the zone that holds the files of snapshots.
+SHELF = "snapshots"
 
 
 class Terms(NamedTuple):

@@ -2,14 +2,15 @@
 
 from dataclasses import dataclass
 
-from gridstore.access import acls
+from gridstore.access import accounts, acls
 from gridstore.access.model import ANONYMOUS, Identity, Level
 from gridstore.catalog.database import Catalog, writes
 from gridstore.catalog.transaction import Reader, Transaction
 from gridstore.errors import Conflict, InvalidInput
-from gridstore.tree import permissions
+from gridstore.tree import lookup, permissions
 from gridstore.tree.model import Node
 from gridstore.tree.sharing import Sharing
+from repo.publishing.access import Access
 from repo.publishing.model import NO_ROLE, ROLES, Member
 
 
@@ -17,6 +18,7 @@ from repo.publishing.model import NO_ROLE, ROLES, Member
 class Roles:
     catalog: Catalog
     sharing: Sharing
+    access: Access
 
     @writes
     def assign(self, tx: Transaction, who: Identity, path: str, name: str, role: str) -> int:
@@ -30,7 +32,13 @@ class Roles:
         if role != "manager" and not others and Member(name, "manager") in members(tx, top):
             raise Conflict(f"{name} is the last manager of {top.path}: name another first")
         self.sharing.set_inheritance(who, top.path, True, recursive=True)
-        return self.sharing.grant(who, top.path, name, ROLES.get(role, Level.NONE), recursive=True)
+        level = ROLES.get(role, Level.NONE)
+        skipped = self.sharing.grant(who, top.path, name, level, recursive=True)
+        if not skipped:
+            self.access.admit(
+                tx, lookup.by_ids(tx, [top.id])[top.id], accounts.principal_id(tx, name)
+            )
+        return skipped
 
 
 def members(db: Reader, top: Node) -> list[Member]:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from gridstore.grid import Grid
 from gridstore.jobs.worker import Chore
-from repo.handles.keeping import Keeping
+from repo.handles.services import Handles
 from repo.publishing import access
 from repo.publishing.closing import Closing
 from repo.publishing.roles import Roles
@@ -19,18 +19,19 @@ class Publishing:
         self,
         grid: Grid,
         repository: Repository,
-        keeping: Keeping,
+        handles: Handles,
         required: Sequence[str],
         *,
         is_on_one_server: bool,
     ) -> None:
         catalog, namespace = grid.catalog, repository.objects.namespace
         self.access = access.Access(catalog, grid.cloning, grid.points)
-        self.roles = Roles(catalog, grid.sharing)
+        self.roles = Roles(catalog, grid.sharing, self.access)
         self.closing = Closing(
-            catalog, grid, keeping, self.access, namespace, required, is_on_one_server
+            catalog, grid, handles.keeping, self.access, namespace, required, is_on_one_server
         )
         self.snapshots = Snapshots(catalog, self.access, grid.trash, repository.stores)
         grid.events.subscribers.append(self.access.on_grid_event)
         repository.guard.vetoes.append(access.refuse_change)
+        handles.editing.is_managed_by = access.is_manager
         self.chores = [Chore("lift embargoes", self.access.lift_embargoes, _EMBARGO_SECONDS)]

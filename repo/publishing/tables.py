@@ -19,14 +19,15 @@ snapshots = Table(
     Column("object_id", Long, primary_key=True, autoincrement=False),
     Column("collection_id", Long, nullable=False),
     Column("number", Integer, nullable=False),
-    # The top of its files. Null once they are destroyed.
+    # The top of its files, and that one's name. The id is null once they are destroyed.
+    Column("name_key", Text, nullable=False, unique=True),
     Column("node_id", Long),
     Column("handle", Text, nullable=False, unique=True),
     Column("closer_id", Long, nullable=False),
     Column("created", Long, nullable=False),
     Column("files", Long, nullable=False),
     Column("size", Long, nullable=False),
-    # The collection's ACL, which tells who has a role.
+    # Who has a role: the collection's ACL, less those who cannot read all that is in it.
     Column("team_acl_id", Long, nullable=False),
     Column("is_public", Boolean, nullable=False),
     # Null once it has passed and the files are open.

@@ -59,6 +59,7 @@ class HeldVersion(Struct):
     size: _Size
     sha256: str
     media_type: str
+    is_damaged: bool = False
 
 
 class Held(Struct, omit_defaults=True):
@@ -68,12 +69,15 @@ class Held(Struct, omit_defaults=True):
     is_collection: bool = False
     # Oldest first.
     versions: list[HeldVersion] = []
-    is_damaged: bool = False
     handle: str | None = None
     # In a listing: what the original's site said of it.
     offer: Offer | None = None
     error: str | None = None
     error_code: str | None = None
+
+    @property
+    def is_damaged(self) -> bool:
+        return any(each.is_damaged for each in self.versions[-1:])
 
 
 class OtherSite(Protocol):

@@ -1,19 +1,16 @@
 """Getting back from another site what this one has lost. Nothing that is here is replaced."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
-import msgspec
-
 from gridstore import paths
-from gridstore.access.model import ANONYMOUS, Identity, Level, NoSuchPrincipal, level_given_by
+from gridstore.access.model import ANONYMOUS, Identity, Level, level_given_by
 from gridstore.batching import batched, isolating
 from gridstore.bulk.model import Skipped, Step
 from gridstore.catalog.transaction import Reader, Transaction
-from gridstore.errors import Conflict, FondsError, InvalidInput, Unavailable
+from gridstore.errors import Conflict, DamagedContent, FondsError, InvalidInput, Unavailable
 from gridstore.grid import Grid
 from gridstore.resources.model import StagedContent
 from gridstore.resources.staging import Staging
@@ -25,6 +22,7 @@ from repo.handles import editing, records
 from repo.handles import model as handles
 from repo.handles.keeping import Keeping
 from repo.handles.model import Record
+from repo.publishing.model import SHELF
 from repo.sites import noticing
 from repo.sites.administration import Administration
 from repo.sites.model import Held, HeldVersion, Offer, OtherSite
@@ -52,6 +50,9 @@ class Pulling:
         """Without a `source`, from where a policy has copied the path."""
         who.require_admin("pull from other sites")
         path = paths.parse(path, self.grid.uploads.limits)
+        shelf = f"{self.grid.zone.path}/{SHELF}"
+        if paths.is_within(path, shelf) and not self.grid.browsing.find_many(who, [shelf]):
+            raise InvalidInput("a pull gives files and not snapshots: name another place for them")
         source = paths.parse(source or self._copy_of(name, path))
         with self.sites.reach(name) as other:
             top = _Wanted(other.held(source), path)
@@ -81,6 +82,8 @@ class _Pull:
         files = [each for each in some if not each.held.is_collection]
         for each, result in zip(files, isolating(self._files, files) if files else (), strict=True):
             yield Step(each.path, result)
+            if isinstance(result, Stored) and result.outcome == Outcome.CREATED:
+                yield from (Step(each.path, Skipped(note)) for note in _sorted_out(each.held)[1])
         for each in some:
             if each.held.is_collection:
                 yield from self._tree(each)
@@ -102,7 +105,8 @@ class _Pull:
         if (original := _original(tx, wanted.held)) and original.is_collection:
             return Stored(original, Outcome.UNCHANGED)
         made = _raising(self._grid.uploads.make_collections(self._who, [wanted.path]))
-        self._restore(tx, made.node, wanted.held)
+        if made.outcome == Outcome.CREATED:
+            self._restore(tx, made.node, wanted.held)
         return made
 
     def _files(self, some: Sequence[_Wanted]) -> list[Stored | Skipped]:
@@ -113,8 +117,6 @@ class _Pull:
     def _stage(self, stage: Staging, wanted: _Wanted) -> Callable[[Transaction], Stored | Skipped]:
         """Fetch what is needed, and return what then has to be committed."""
         held, path = wanted.held, paths.parse(wanted.path, self._grid.uploads.limits)
-        if not held.versions:
-            raise InvalidInput(f"the copy of {path} has no content")
         with self._grid.catalog.read() as db:
             original = _original(db, held)
             here = original or lookup.by_path(db, path)
@@ -122,19 +124,19 @@ class _Pull:
                 permissions.find_place(db, self._who, path, is_collection=False)
             history = lookup.versions_of(db, [here.id])[here.id] if here else []
             lost = self._grid.storage.without_good_replica(each.content_id for each in history)
-        if here and not original and held.versions[-1].sha256 not in {e.sha256 for e in history}:
+        usable, _ = _sorted_out(held)
+        if not (original or usable):
+            raise DamagedContent(f"the other site has no sound copy of {path} as it was sent")
+        if here and not original and usable[-1].sha256 not in {each.sha256 for each in history}:
             raise Conflict(f"{path} is here with other content: move it away, or pull elsewhere")
 
         def staged(version: HeldVersion) -> StagedContent:
             return stage.add(path, self._other.read(held.path, version.number), version.sha256)
 
         if here is None:
-            types = [media_types.check(each.media_type) for each in held.versions]
-            arrivals = [
-                Arrival(path, staged(e), t) for e, t in zip(held.versions, types, strict=True)
-            ]
+            arrivals = [Arrival(path, staged(e), media_types.check(e.media_type)) for e in usable]
             return partial(self._arrive, held, arrivals)
-        theirs = {each.sha256: each for each in held.versions}
+        theirs = {each.sha256: each for each in held.versions if not each.is_damaged}
         mended = {
             each.content_id: staged(theirs[each.sha256])
             for each in history
@@ -157,20 +159,20 @@ class _Pull:
         return _unless_elsewhere(wanted, Stored(node, Outcome.UNCHANGED))
 
     def _restore(self, tx: Transaction, node: Node, held: Held) -> None:
-        """A collection that has been made anew, and has a Handle of its own, is left as it is."""
-        if (offer := held.offer) is None or records.of_subjects(tx, [node.id]):
+        """For a node that is new, and may have inherited access which its original never had."""
+        offer = held.offer
+        levels = {
+            name: level_given_by(max(level, Level.NONE))
+            for name, level in (offer.access if offer else {}).items()
+            if self._public or name not in _EVERYONE
+        }
+        self._grid.sharing.replace(self._who, node.path, levels)
+        if offer is None:
             return
-        if node.sha256 != (offer.sha256 or ""):  # the copy has changed since it was described
-            offer = msgspec.structs.replace(offer, media_type="", record={})
+        if node.is_collection:
+            self._grid.sharing.set_inheritance(self._who, node.path, offer.inherits)
         self._metadata.apply(tx, self._who, node, offer)
         self._metadata.state(tx, self._who, node, identifiers.RELS_EXT, offer.relations)
-        for name, level in offer.access.items():
-            if self._public or name not in _EVERYONE:
-                with suppress(NoSuchPrincipal):
-                    given = level_given_by(max(level, Level.NONE))
-                    self._grid.sharing.grant(self._who, node.path, name, given)
-        if node.is_collection and offer.inherits:
-            self._grid.sharing.set_inheritance(self._who, node.path, True)
         self._give_handle(tx, node, offer, held.handle or "")
 
     def _give_handle(self, tx: Transaction, node: Node, offer: Offer, replica: str) -> None:
@@ -189,6 +191,17 @@ def _original(db: Reader, held: Held) -> Node | None:
     if not record or record.gone or not record.subject_id:
         return None
     return lookup.by_ids(db, [record.subject_id]).get(record.subject_id)
+
+
+def _sorted_out(held: Held) -> tuple[list[HeldVersion], list[str]]:
+    """The sound versions up to the one that this site last offered, and why others are left."""
+    sound = [each for each in held.versions if not each.is_damaged]
+    sent = held.offer.sha256 if held.offer else "".join(e.sha256 for e in held.versions[-1:])
+    end = max((place for place, each in enumerate(sound, 1) if each.sha256 == sent), default=0)
+    lost = {each.sha256 for each in held.versions} - {each.sha256 for each in sound}
+    notes = [f"its version {e.number} is damaged there" for e in held.versions if e.sha256 in lost]
+    notes += [f"its version {e.number} there is not one that was confirmed" for e in sound[end:]]
+    return sound[:end], notes
 
 
 def _unless_elsewhere(wanted: _Wanted, stored: Stored) -> Stored | Skipped:

@@ -18,7 +18,7 @@ from gridstore.errors import Conflict, FondsError, InvalidInput, NotFound
 from gridstore.grid import Grid
 from gridstore.tree import lookup, permissions
 from gridstore.tree.events import Change, Event
-from gridstore.tree.model import Node
+from gridstore.tree.model import Node, Version
 from repo.handles import model as handles
 from repo.handles import records
 from repo.handles.keeping import Keeping
@@ -125,13 +125,17 @@ class Receiving:
             self.grid.moves.move(who, occupant.path, paths.join(paths.split(path)[0], aside))
             copy = copy and lookup.by_ids(tx, [copy.id])[copy.id]
         if copy is not None:
-            return copy if copy.path == path else self.grid.moves.move(who, copy.path, path)
+            is_there = occupant == copy and copy.name == paths.split(path)[1]
+            return copy if is_there else self.grid.moves.move(who, copy.path, path)
         if offer.sha256:
             return None
         [made] = self.grid.uploads.make_collections(who, [path])
         if isinstance(made, FondsError):
             raise made
-        return made.node
+        if offer.parent is None:  # the collection above may pass its access on
+            self.grid.sharing.set_inheritance(who, path, False)
+            self.grid.sharing.replace(who, path, {})
+        return permissions.find(tx, who, path)
 
     def _describe(self, tx: Transaction, who: Identity, node: Node, offer: Offer) -> str:
         """Return the copy's own Handle."""
@@ -141,6 +145,7 @@ class Receiving:
         links = {
             handles.PARENT: offer.handle,
             handles.FIO: offer.record.get(handles.FIO) or offer.handle,
+            handles.FIXED: str(bool(offer.sha256) and offer.record.get(handles.FIXED) == "True"),
             handles.ROR: offer.record.get(handles.ROR, ""),
         }
         paths.check_text("".join(links.values()), "the record")
@@ -153,16 +158,15 @@ class Receiving:
     def _held(self, db: Reader, nodes: Sequence[Node]) -> list[Held]:
         files = [each for each in nodes if not each.is_collection]
         histories = lookup.versions_of(db, [each.id for each in files])
-        lost = self.grid.storage.without_good_replica(each.content_id for each in files)
-        return [
-            Held(
-                node.path,
-                node.is_collection,
-                [HeldVersion(v.number, v.size, v.sha256, v.media_type) for v in histories[node.id]],
-                node.content_id in lost,
+        every = (each.content_id for history in histories.values() for each in history)
+        lost = self.grid.storage.without_good_replica(every)
+
+        def shown(each: Version) -> HeldVersion:
+            return HeldVersion(
+                each.number, each.size, each.sha256, each.media_type, each.content_id in lost
             )
-            for node in nodes
-        ]
+
+        return [Held(e.path, e.is_collection, [*map(shown, histories[e.id])]) for e in nodes]
 
     def _listed(self, db: Reader, who: Identity, nodes: Sequence[Node]) -> list[Held]:
         """An offer says who had access to the original, which is not for mere readers."""

@@ -223,12 +223,14 @@ def _is_to_go(tx: Transaction, policy: Policy, row: Row) -> bool:
 
 
 def _lacking(item: _Item, held: Held) -> list[Version]:
-    """The versions since the one that the copy is at, the current one last."""
+    """The versions since the one that the copy is at, and those damaged there. Current last."""
     if not item.history:
         return []
     theirs, ours = [e.sha256 for e in held.versions], [e.sha256 for e in item.history]
     start = ours.index(theirs[-1]) + 1 if theirs and theirs[-1] in ours else 0
-    earlier = [each for each in item.history[start:-1] if each.sha256 not in theirs]
+    sound = {each.sha256 for each in held.versions if not each.is_damaged}
+    wanted = {*ours[start:], *theirs} - sound
+    earlier = [each for each in item.history[:-1] if each.sha256 in wanted]
     is_current = theirs[-1:] == ours[-1:] and not held.is_damaged
     return [] if is_current and not earlier else [*earlier, item.history[-1]]
 

@@ -10,6 +10,7 @@ from fonds import (
     Conflict,
     DamagedContent,
     InvalidInput,
+    Mapping,
     Member,
     NotFound,
     PermissionDenied,
@@ -21,6 +22,7 @@ from fonds import (
 from fonds.home import Home
 from tests.support.dav import Mount
 from tests.support.grid import listening
+from tests.support.packages import write_bag
 from tests.support.publishing import BOX, describe, prepare
 from tests.support.rules import install, pass_time
 from tests.support.sites import ADMIN, Sandbox, credentials, found, names, read, replicas, spoil
@@ -134,6 +136,8 @@ def test_no_protocol_changes_what_is_closed_even_for_an_administrator(lite, top)
         lambda: admin.restore_version(FILE, 0),
         lambda: admin.publishing.close(f"{top}/data"),
         lambda: admin.grant(COPY, "anonymous", "read"),
+        lambda: admin.grant(made.pid, "anonymous", "read"),
+        lambda: admin.admin.add_mappings(Mapping(top, "single")),
         lambda: admin.publishing.reopen(SNAPSHOT),
         lambda: lite.tickets.writing.put(lite.identity("ada"), ticket.secret, "b", [b"b"]),
     ):
@@ -142,6 +146,7 @@ def test_no_protocol_changes_what_is_closed_even_for_an_administrator(lite, top)
     dav = Mount(lite, "admin")
     dav.put(file, b"new", 403)
     dav.delete(file, 403)
+    dav.lock(file, 403)
     dav.annotate(file, "note", 403)
     for method, route in (
         *(("PUT", "?label=x"), ("DELETE", ""), ("PUT", "/datastreams/DC?dsLabel=x")),
@@ -165,6 +170,8 @@ def test_a_collection_above_a_closed_one_cannot_take_it_along(lite):
         ada.remove(BOX, recursive=True)
     ada.write(f"{BOX}/data.txt", b"beside it")
     assert ada.publishing.close(BOX).files == 2
+    with pytest.raises(PermissionDenied, match=f"{BOX} is closed"):
+        ada.publishing.reopen(f"{BOX}/data")
 
 
 def ways_in(site, port, user):
@@ -246,11 +253,41 @@ def test_who_may_read_a_restricted_snapshot_follows_the_roles(lite):
     assert (ben.find(COPY), found(ben, "tides"), found(ben, "levels")) == (None, [], [])
 
 
+def test_access_to_a_part_of_a_collection_opens_none_of_its_snapshots(lite):
+    ada, ben, cy = prepare(lite), lite.user("ben"), lite.user("cy")
+    ada.grant(BOX, "ben", "read")
+    made = ada.publishing.close(BOX)
+    ada.grant(BOX, "cy", "read")
+    assert ben.find(COPY) is cy.find(COPY) is None
+    assert ada.handles.set(made.handle, {"DOI": "10.5072/1"}).get("DOI") == "10.5072/1"
+    ada.publishing.assign(BOX, "ben", "viewer")
+    assert (read(ben, COPY), cy.find(COPY)) == (b"measured tides", None)
+    with pytest.raises(PermissionDenied):
+        ben.handles.set(made.handle, {"DOI": ""})
+
+
+def test_a_package_that_is_not_whole_is_not_closed(lite, tmp_path):
+    bag = "/fonds/packages/bag"
+    write_bag(tmp_path / "bag", {"a.txt": b"a"})
+    lite.admin.put(tmp_path / "bag", to="/fonds/packages")
+    describe(lite.admin, bag)
+    lite.admin.write(f"{bag}/data/a.txt", b"b")
+    lite.admin.wait()
+    with pytest.raises(Conflict, match=r"the package .* is invalid"):
+        lite.admin.publishing.close(bag)
+    lite.admin.restore_version(f"{bag}/data/a.txt", 0)
+    lite.admin.wait()
+    assert lite.admin.publishing.close(bag).number == 1
+    assert lite.findings() == []
+
+
 def test_an_embargo_can_be_moved_and_ended(lite):
     ada = prepare(lite)
     made = ada.publishing.close(BOX, embargo=in_days(3))
     assert ada.publishing.release(made.handle, embargo=in_days(9)).embargo == in_days(9)
     assert lite.anonymous.find(COPY) is None
+    with pytest.raises(Conflict, match="closed under an embargo"):
+        ada.grant(FILE, "anonymous", "read")
     assert ada.publishing.release(made.handle).state == "published"
     assert read(lite.anonymous, COPY) == b"measured tides"
 
@@ -266,6 +303,9 @@ def test_only_an_administrator_destroys_a_snapshot_and_its_number_stays_taken(si
     assert (site.admin.find(SNAPSHOT), read(ada, FILE)) == (None, b"measured tides")
     ada.publishing.reopen(BOX)
     ada.publishing.close(BOX)
+    ada.write("/fonds/home/ada/box/a", b"other data")
+    describe(ada, "/fonds/home/ada/box")
+    assert ada.publishing.close("/fonds/home/ada/box").path == "/fonds/snapshots/box-2-v1"
     states = [(each.number, each.state) for each in ada.publishing.status(BOX).snapshots]
     assert (states, site.findings()) == ([(1, "destroyed"), (2, "private")], [])
 
@@ -292,7 +332,7 @@ def test_what_cannot_be_promised_is_not_closed(make_site, tmp_path):
     (tmp_path / "disk/b").write_text("b")
     site.admin.put_in_place(tmp_path / "disk", BOX)
     refused(Conflict, "registered in place")
-    with pytest.raises(PermissionDenied, match="some of what is in"):
+    with pytest.raises(PermissionDenied, match="something of admin's that ada does not own"):
         ada.publishing.close(BOX)
     site.admin.remove(f"{BOX}/disk", recursive=True)
     spoil(replicas(site.admin, FILE)["local"])

@@ -91,7 +91,7 @@ def test_a_collection_is_copied_with_versions_and_metadata_and_only_changes_foll
             stack, stack.enter_context(Sandbox(tmp_path / "far", database_url=new_database()))
         )
         admin, large = site.admin, random.Random(1).randbytes(9 << 20)
-        for data in (b"first", b"", b"third"):
+        for data in (b"first", b"", b"first"):
             admin.write(f"{BOX}/Ünï #1?.txt", data, public=True)
         admin.write(f"{BOX}/sub/large.bin", large)
         admin.mkdir(f"{BOX}/empty")
@@ -363,6 +363,62 @@ def test_a_pull_mends_and_fills_in_and_replaces_nothing(lite, far):
     assert said[f"{BOX}/moved"] == "it is not lost, but at /fonds/items/moved"
     assert "here with other content" in said[f"{BOX}/other"]
     assert (admin.info(f"{BOX}/lost").public, lite.findings()) == (False, [])
+
+
+def test_neither_a_copy_nor_a_pulled_file_inherits_access(lite, far):
+    far.admin.mkdir(shown := "/fonds/collections/shown", public=True)
+    far.admin.publishing.assign(shown, "partner", "contributor")
+    admin, ben = lite.admin, lite.user("ben")
+    admin.mkdir(BOX, public=True)
+    admin.publishing.assign(BOX, "ben", "viewer")
+    admin.write(secret := f"{BOX}/secret", b"secret")
+    for name in ("anonymous", "ben"):
+        admin.grant(secret, name, "none")
+    far.know(lite)
+    admin.sites.replicate("far", BOX, f"{shown}/copy")
+    settle(lite)
+    assert [each.principal for each in far.admin.info(f"{shown}/copy/secret").access] == ["partner"]
+    admin.remove(secret)
+    assert outcomes(admin.sites.pull("far", BOX, public=True))[secret] == "created"
+    assert lite.anonymous.find(secret) is ben.find(secret) is None
+
+
+def test_a_pull_gives_what_was_sent_and_names_what_it_leaves(lite, far):
+    admin, copy = start(lite, far), f"{COPY}/sub/a.txt"
+    first = replicas(far.admin, copy)["local"]
+    admin.write(FILE, b"two")
+    settle(lite)
+    spoil(first)
+    list(far.admin.storage.verify(COPY))
+    far.admin.write(copy, b"edited there")
+    entry = admin.remove(FILE)
+    assert [each.note for each in admin.sites.pull("far", FILE)] == [
+        None,
+        "its version 0 is damaged there",
+        "its version 2 there is not one that was confirmed",
+    ]
+    assert (read(admin, FILE), len(admin.info(FILE).versions)) == (b"two", 1)
+    admin.restore(entry.id, "/fonds/items/elsewhere")
+    with pytest.raises(InvalidInput, match="not snapshots"):
+        list(admin.sites.pull("far", "/fonds/snapshots", COPY))
+
+
+def test_comparing_sends_a_damaged_old_version_again_and_fixed_content_stays_so(lite, far):
+    admin, copy = start(lite, far), f"{COPY}/sub/a.txt"
+    first = replicas(far.admin, copy)["local"]
+    admin.write(FILE, b"two")
+    admin.write(f"{BOX}/fixed", b"fixed")
+    admin.handles.mint(f"{BOX}/fixed", fixed=True)
+    settle(lite)
+    spoil(first)
+    list(far.admin.storage.verify(COPY))
+    for _ in range(2):
+        admin.sites.retry("far", compare=True)
+        settle(lite)
+    again = far.admin.info(copy).versions[2:]
+    assert [read(far.admin, copy, each.number) for each in again] == [b"one", b"two"]
+    with pytest.raises(Conflict, match="promises fixed content"):
+        far.admin.write(f"{COPY}/fixed", b"edited")
 
 
 def test_a_new_site_gets_the_handles_of_the_one_that_was_lost(lite, far, make_site):

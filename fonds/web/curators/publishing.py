@@ -21,8 +21,8 @@ def add_pages(console: Console) -> None:
     @console.page("/publishing")
     def publishing(who: Identity) -> Response:
         info = changeable(console, who)
-        is_collection = info.kind == "collection" and services.closing.is_on_one_server
-        standing = services.closing.standing(who, path_of(info)) if is_collection else None
+        is_closable = info.kind == "collection" and services.closing.applies_to(who, path_of(info))
+        standing = services.closing.standing(who, path_of(info)) if is_closable else None
         return console.render(
             "curators/publishing",
             info=info,

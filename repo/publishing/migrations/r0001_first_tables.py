@@ -19,10 +19,14 @@ def upgrade() -> None:
         ),
         sa.Column("number", sa.Integer(), nullable=False),
         *(sa.Column(each, LONG) for each in ("node_id", "embargo", "group_id")),
-        *(sa.Column(e, sa.Text(), nullable=False) for e in ("handle", "licence", "agreement")),
+        *(
+            sa.Column(e, sa.Text(), nullable=False)
+            for e in ("name_key", "handle", "licence", "agreement")
+        ),
         sa.Column("is_public", sa.Boolean(), nullable=False),
         sa.Column("withdrawal", sa.Text()),
         sa.PrimaryKeyConstraint("object_id", name="pk_snapshots"),
+        sa.UniqueConstraint("name_key", name="uq_snapshots_name_key"),
         sa.UniqueConstraint("handle", name="uq_snapshots_handle"),
         sa.UniqueConstraint("collection_id", "number", name="uq_snapshots_collection_id_number"),
     )
