@@ -12,7 +12,7 @@ from gridstore.access.model import Identity
 from gridstore.catalog.database import Catalog, reads, writes
 from gridstore.catalog.prepared import Prepared
 from gridstore.catalog.transaction import Reader, Transaction
-from gridstore.errors import AlreadyExists, FondsError, InvalidInput, NotFound
+from gridstore.errors import AlreadyExists, InvalidInput, NotFound
 from gridstore.tree import freezing, lookup
 from gridstore.tree.history import Policies, VersionPolicy
 from gridstore.tree.uploads import Uploads
@@ -103,9 +103,7 @@ class Mappings:
             if _delete(tx, path) and not replace:
                 raise AlreadyExists(f"{path} is mapped already: replace the mapping to change it")
             _insert(tx, each)  # first, or a mapping above would make an object of the collection
-            [made] = self.uploads.make_collections(who, [path])
-            if isinstance(made, FondsError):
-                raise made
+            made = self.uploads.make_collection(who, path)
             audit.record(tx, who, "add-mapping", [(made.node.id, path)], _described(each))
 
     @writes

@@ -137,9 +137,7 @@ class Unpacking:
         if lookup.by_path(tx, path):
             raise AlreadyExists(f"it cannot be unpacked, since {path} exists: rename the archive")
         is_public = acls.is_public(tx, archive.acl_id)
-        [made] = self.grid.uploads.make_collections(who, [path], public=is_public)
-        if isinstance(made, FondsError):
-            raise made
+        made = self.grid.uploads.make_collection(who, path, public=is_public)
         tx.execute(packages.update().filter_by(node_id=archive.id), unpacked_id=made.node.id)
         return made.node
 

@@ -10,7 +10,7 @@ from gridstore.dav import locks, properties
 from gridstore.dav.model import ConditionFailed, Put, Writer
 from gridstore.dav.saves import Saves
 from gridstore.dav.steps import Step
-from gridstore.errors import AlreadyExists, Conflict, FondsError, PermissionDenied
+from gridstore.errors import AlreadyExists, Conflict, PermissionDenied
 from gridstore.grid import Grid
 from gridstore.tree import lookup, media_types, permissions
 from gridstore.tree.model import Node
@@ -62,10 +62,7 @@ class Changes:
     def make_collection(self, tx: Transaction, writer: Writer, path: str) -> Node:
         self._place(tx, writer.who, path)
         locks.require_free(tx, writer, paths.split(path)[0])
-        [result] = self.grid.uploads.make_collections(writer.who, [path])
-        if isinstance(result, FondsError):
-            raise result
-        return result.node
+        return self.grid.uploads.make_collection(writer.who, path).node
 
     @writes
     def remove(self, tx: Transaction, writer: Writer, path: str) -> None:

@@ -99,24 +99,20 @@ class Worker:
         return worked
 
     def _attempt(self, handler: Handler, batch: Sequence[Job]) -> None:
-        try:
-            failures = handler.run([job.subject_id for job in batch]) or {}
-        except Unavailable as error:
-            if self._outages.get(handler.kind) != str(error):
-                log.warning("%s jobs must wait: %s", handler.kind, error)
-            self._outages[handler.kind] = str(error)
-            self.outbox.stall(handler.kind, batch, paths.printable(str(error)))
-            return
-        except Exception as error:
-            if len(batch) == 1:
-                self._fail(handler, batch[0], error)
-                return
+        outcome = _outcome_of(handler, batch)
+        if not isinstance(outcome, Exception):
+            self._finish(handler, batch, outcome)
+        elif isinstance(outcome, Unavailable):
+            if self._outages.get(handler.kind) != str(outcome):
+                log.warning("%s jobs must wait: %s", handler.kind, outcome)
+            self._outages[handler.kind] = str(outcome)
+            self.outbox.stall(handler.kind, batch, paths.printable(str(outcome)))
+        elif len(batch) > 1:
+            middle = len(batch) // 2
+            self._attempt(handler, batch[:middle])
+            self._attempt(handler, batch[middle:])
         else:
-            self._finish(handler, batch, failures)
-            return
-        middle = len(batch) // 2
-        self._attempt(handler, batch[:middle])
-        self._attempt(handler, batch[middle:])
+            self._fail(handler, batch[0], outcome)
 
     def _finish(
         self, handler: Handler, batch: Sequence[Job], failures: Mapping[int, FondsError]
@@ -136,3 +132,10 @@ class Worker:
             "a %s job failed: %s", handler.kind, cause, exc_info=None if is_expected else error
         )
         self.outbox.fail(handler.kind, job, cause)
+
+
+def _outcome_of(handler: Handler, batch: Sequence[Job]) -> Mapping[int, FondsError] | Exception:
+    try:
+        return handler.run([job.subject_id for job in batch]) or {}
+    except Exception as error:
+        return error

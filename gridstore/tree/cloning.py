@@ -5,15 +5,13 @@ from dataclasses import dataclass
 
 from gridstore import paths
 from gridstore.access.model import SYSTEM, SYSTEM_ID
-from gridstore.catalog.transaction import KEYS, Transaction
+from gridstore.catalog.transaction import Transaction
 from gridstore.tables import nodes, versions
 from gridstore.tree import lookup
 from gridstore.tree.additions import node_row, version_row
 from gridstore.tree.avus import Avus
 from gridstore.tree.events import Change, Events
 from gridstore.tree.model import Node
-
-_REVISE = nodes.update().where(nodes.c.id.in_(KEYS)).values(revision=nodes.c.revision + 1)
 
 
 @dataclass
@@ -47,12 +45,6 @@ class Cloning:
             self.avus.copy(tx, {source_id: each.id for source_id, each in made.items()})
             self.events.announce(tx, SYSTEM, Change.CREATED, made.values())
         return folders[top.id]
-
-    def set_acl(self, tx: Transaction, top: Node, acl_id: int) -> None:
-        for batch in lookup.subtree(tx, top) if top.acl_id != acl_id else ():
-            tx.execute_for(_REVISE, [node.id for node in batch], acl_id=acl_id)
-            changed = [e._replace(acl_id=acl_id, revision=e.revision + 1) for e in batch]
-            self.events.announce(tx, SYSTEM, Change.ACCESS_CHANGED, changed)
 
 
 def _insert(tx: Transaction, made: Sequence[Node]) -> None:

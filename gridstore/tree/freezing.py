@@ -34,9 +34,9 @@ def covering(db: Reader, some: Iterable[str]) -> list[Row]:
     return sorted(db.rows_for(_AT, places))
 
 
-def require_thawed(db: Reader, *some: str) -> None:
+def require_thawed(db: Reader, path: str) -> None:
     """For a caller who has the right to write there."""
-    _refuse(covering(db, some))
+    _refuse(covering(db, [path]))
 
 
 def on_grid_event(tx: Transaction, event: Event) -> None:

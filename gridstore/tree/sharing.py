@@ -125,6 +125,12 @@ class Sharing:
                 with suppress(NoSuchPrincipal):
                     self.grant(who, path, name, level)
 
+    def impose(self, tx: Transaction, top: Node, acl_id: int) -> None:
+        """For a tree of the program's own, which has one ACL throughout."""
+        for batch in lookup.subtree(tx, top) if top.acl_id != acl_id else ():
+            changed = _point_to(tx, batch, acl_id)
+            self.events.announce(tx, SYSTEM, Change.ACCESS_CHANGED, changed.values())
+
     def strike_out(self, tx: Transaction, principal_id: int) -> None:
         """Take a user or group out of the ACL of every node, in the trash too."""
         named = lookup.NODES.where(acls.naming(principal_id, nodes.c.acl_id))
@@ -177,14 +183,18 @@ class Sharing:
         by_acl = defaultdict(list)
         for node in batch:
             by_acl[node.acl_id].append(node)
-        changed = {}
+        changed: dict[int, Node] = {}
         for old_id, holders in by_acl.items():
             if (acl_id := acls.amended(tx, old_id, principal_id, level)) != old_id:
                 self._pass(who, holders, level.name.lower(), principal)
-                tx.execute_for(_REVISE, {node.id for node in holders}, acl_id=acl_id)
-                for node in holders:
-                    changed[node.id] = node._replace(acl_id=acl_id, revision=node.revision + 1)
+                changed |= _point_to(tx, holders, acl_id)
         subjects = [(node.id, node.path) for node in changed.values()]
         audit.record(tx, who, "chmod", subjects, f"{level.name.lower()} {principal}")
         self.events.announce(tx, who, Change.ACCESS_CHANGED, changed.values())
         return changed
+
+
+def _point_to(tx: Transaction, some: Sequence[Node], acl_id: int) -> dict[int, Node]:
+    changed = {node.id: node._replace(acl_id=acl_id, revision=node.revision + 1) for node in some}
+    tx.execute_for(_REVISE, changed, acl_id=acl_id)
+    return changed

@@ -138,6 +138,12 @@ class Uploads:
             )
         return self._publish_if(public, who, [results[index] for index in range(len(arrivals))])
 
+    def make_collection(self, who: Identity, path: str, *, public: bool = False) -> Stored:
+        [result] = self.make_collections(who, [path], public=public)
+        if isinstance(result, FondsError):
+            raise result
+        return result
+
     @writes
     def make_collections(
         self, tx: Transaction, who: Identity, wanted: Sequence[str], *, public: bool = False

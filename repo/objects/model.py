@@ -10,8 +10,9 @@ from repo import identifiers
 from schemas import xml
 
 ACTIVE = "A"
+INACTIVE = "I"
 DELETED = "D"
-STATE_NAMES = {ACTIVE: "Active", "I": "Inactive", DELETED: "Deleted"}
+STATE_NAMES = {ACTIVE: "Active", INACTIVE: "Inactive", DELETED: "Deleted"}
 
 INLINE, MANAGED, EXTERNAL, REDIRECT = "X", "M", "E", "R"
 

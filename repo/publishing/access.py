@@ -24,9 +24,9 @@ from gridstore.points import Points
 from gridstore.tables import nodes
 from gridstore.tree import freezing, permissions
 from gridstore.tree import lookup as tree
-from gridstore.tree.cloning import Cloning
 from gridstore.tree.events import Change, Event
 from gridstore.tree.model import Node
+from gridstore.tree.sharing import Sharing
 from repo.objects import lookup
 from repo.objects.edits import Edits
 from repo.objects.model import DigitalObject
@@ -72,7 +72,7 @@ def acls_for(tx: Transaction, row: Row) -> tuple[int, int]:
 @dataclass
 class Access:
     catalog: Catalog
-    cloning: Cloning
+    sharing: Sharing
     points: Points
 
     def vet(self, tx: Transaction, who: Identity, source: Node | None, terms: Terms) -> None:
@@ -101,7 +101,7 @@ class Access:
             edits = Edits(tx, SYSTEM)
             edits.set_acl(object_id, described)
             edits.save()
-        self.cloning.set_acl(tx, tree.by_ids(tx, [row.node_id])[row.node_id], readers)
+        self.sharing.impose(tx, tree.by_ids(tx, [row.node_id])[row.node_id], readers)
 
     def lift_embargoes(self) -> None:
         due = select(snapshots.c.object_id).where(snapshots.c.embargo <= timestamps.now())
@@ -135,9 +135,13 @@ class Access:
         self.change(tx, row.object_id, team_acl_id=acls.intern(tx, levels))
 
 
-def is_manager(db: Reader, who: Identity, object_id: int) -> bool:
+def manages(db: Reader, who: Identity, row: Row) -> bool:
+    return acls.level(db, who, row.team_acl_id) == Level.OWN
+
+
+def manages_object(db: Reader, who: Identity, object_id: int) -> bool:
     row = of_object(db, object_id)
-    return row is not None and acls.level(db, who, row.team_acl_id) == Level.OWN
+    return row is not None and manages(db, who, row)
 
 
 def refuse_change(db: Reader, obj: DigitalObject) -> None:

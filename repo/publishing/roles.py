@@ -28,8 +28,8 @@ class Roles:
         if name == ANONYMOUS.name:
             raise InvalidInput("anonymous cannot have a role: close the collection to publish it")
         top = find_collection(tx, who, path, Level.OWN)
-        others = [e for e in members(tx, top) if e.role == "manager" and e.name != name]
-        if role != "manager" and not others and Member(name, "manager") in members(tx, top):
+        managers = [each.name for each in members(tx, top) if each.role == "manager"]
+        if role != "manager" and managers == [name]:
             raise Conflict(f"{name} is the last manager of {top.path}: name another first")
         self.sharing.set_inheritance(who, top.path, True, recursive=True)
         level = ROLES.get(role, Level.NONE)

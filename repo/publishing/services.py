@@ -25,7 +25,7 @@ class Publishing:
         is_on_one_server: bool,
     ) -> None:
         catalog, namespace = grid.catalog, repository.objects.namespace
-        self.access = access.Access(catalog, grid.cloning, grid.points)
+        self.access = access.Access(catalog, grid.sharing, grid.points)
         self.roles = Roles(catalog, grid.sharing, self.access)
         self.closing = Closing(
             catalog, grid, handles.keeping, self.access, namespace, required, is_on_one_server
@@ -33,5 +33,5 @@ class Publishing:
         self.snapshots = Snapshots(catalog, self.access, grid.trash, repository.stores)
         grid.events.subscribers.append(self.access.on_grid_event)
         repository.guard.vetoes.append(access.refuse_change)
-        handles.editing.is_managed_by = access.is_manager
+        handles.editing.is_managed_by = access.manages_object
         self.chores = [Chore("lift embargoes", self.access.lift_embargoes, _EMBARGO_SECONDS)]

@@ -19,14 +19,13 @@ from repo.handles import model as handles
 from repo.handles import records
 from repo.objects import erasure, lookup
 from repo.objects.edits import Edits
-from repo.objects.model import ACTIVE, DigitalObject, check_prose
+from repo.objects.model import ACTIVE, INACTIVE, DigitalObject, check_prose
 from repo.objects.stores import Stores
 from repo.publishing import access
 from repo.publishing.access import Access
 from repo.publishing.model import Acceptance, Snapshot, State, Terms
 from repo.publishing.tables import acceptances, snapshots
 
-_INACTIVE = "I"
 _ACCEPTED = select(acceptances.c.object_id).where(acceptances.c.object_id.in_(KEYS))
 
 
@@ -122,7 +121,7 @@ class Snapshots:
             self.access.change(tx, row.object_id, withdrawal=reason, node_id=None, embargo=None)
         else:
             self.access.change(tx, row.object_id, withdrawal=reason)
-            _set_state(edits, row, _INACTIVE, reason)
+            _set_state(edits, row, INACTIVE, reason)
         action = "destroy-snapshot" if destroys else "withdraw"
         audit.record(tx, who, action, [(row.collection_id, row.handle)], " ".join(reason.split()))
 
@@ -148,7 +147,7 @@ def shown_to(db: Reader, who: Identity, rows: Sequence[Row]) -> list[Snapshot]:
             row.withdrawal,
             may_read=top is not None and acls.level(db, who, top.acl_id) >= Level.READ,
             has_accepted=row.object_id in accepted,
-            is_manager=acls.level(db, who, row.team_acl_id) == Level.OWN,
+            is_manager=access.manages(db, who, row),
         )
         for row in rows
     ]
@@ -180,7 +179,7 @@ def _find(db: Reader, who: Identity, name: str) -> Row:
 
 def _managed(db: Reader, who: Identity, name: str) -> Row:
     row = _find(db, who, name)
-    if acls.level(db, who, row.team_acl_id) < Level.OWN:
+    if not access.manages(db, who, row):
         raise who.refusal(f"manage the snapshot {row.handle}")
     return row
 

@@ -104,7 +104,7 @@ class _Pull:
     def _collection(self, wanted: _Wanted, tx: Transaction) -> Stored:
         if (original := _original(tx, wanted.held)) and original.is_collection:
             return Stored(original, Outcome.UNCHANGED)
-        made = _raising(self._grid.uploads.make_collections(self._who, [wanted.path]))
+        made = self._grid.uploads.make_collection(self._who, wanted.path)
         if made.outcome == Outcome.CREATED:
             self._restore(tx, made.node, wanted.held)
         return made

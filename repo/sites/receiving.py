@@ -129,9 +129,7 @@ class Receiving:
             return copy if is_there else self.grid.moves.move(who, copy.path, path)
         if offer.sha256:
             return None
-        [made] = self.grid.uploads.make_collections(who, [path])
-        if isinstance(made, FondsError):
-            raise made
+        self.grid.uploads.make_collection(who, path)
         if offer.parent is None:  # the collection above may pass its access on
             self.grid.sharing.set_inheritance(who, path, False)
             self.grid.sharing.replace(who, path, {})

@@ -13,7 +13,7 @@ from gridstore.access.model import Identity, Level
 from gridstore.catalog.database import Catalog, reads, writes
 from gridstore.catalog.prepared import Prepared
 from gridstore.catalog.transaction import Reader, Transaction
-from gridstore.errors import Conflict, FondsError, InvalidInput, NotFound
+from gridstore.errors import Conflict, InvalidInput, NotFound
 from gridstore.jobs import outbox
 from gridstore.tables import nodes
 from gridstore.tree import permissions
@@ -107,8 +107,6 @@ class Zones:
         ]
 
     def _collection(self, tx: Transaction, who: Identity, path: str) -> Node:
-        [made] = self.uploads.make_collections(who, [path])
-        if isinstance(made, FondsError):
-            raise made
+        made = self.uploads.make_collection(who, path)
         permissions.require(tx, who, made.node, Level.OWN)
         return made.node

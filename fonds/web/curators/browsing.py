@@ -15,7 +15,7 @@ from fonds.web.readers import file_pages
 from gridstore import paths
 from gridstore.access.model import Identity
 from gridstore.batching import BATCH_SIZE
-from gridstore.errors import AlreadyExists, Conflict, FondsError, InvalidInput, NotFound
+from gridstore.errors import AlreadyExists, Conflict, InvalidInput, NotFound
 from gridstore.tree.model import Outcome
 
 _ENTRIES = 100
@@ -49,9 +49,7 @@ def add_pages(console: Console) -> None:
     @browse.action("make-folder")
     def make_folder(who: Identity, path: str = "") -> Done:
         wanted = paths.join(f"/{path}", single_name(forms.field("folder")))
-        [made] = site.grid.uploads.make_collections(who, [wanted])
-        if isinstance(made, FondsError):
-            raise made
+        made = site.grid.uploads.make_collection(who, wanted)
         if made.outcome != Outcome.CREATED:
             raise AlreadyExists(f"there is already a folder {made.node.name} here")
         return Done(f"Made the folder {made.node.name}.", of_target(made.node.path))

@@ -3,7 +3,7 @@
 from functools import partial
 
 from gridstore import paths
-from gridstore.errors import AlreadyExists, FondsError, NotFound, PermissionDenied
+from gridstore.errors import AlreadyExists, NotFound, PermissionDenied
 from gridstore.irods import tickets
 from gridstore.irods.data import replicas, trash
 from gridstore.irods.data.arguments import destination, path_of
@@ -61,10 +61,7 @@ def add_calls(calls: Calls, services: Services) -> None:
         path, with_parents = path_of(grid, call.body["collName"]), "recursiveOpr" in call.keywords
 
         def own() -> Stored:
-            [result] = grid.uploads.make_collections(call.who, [path])
-            if isinstance(result, FondsError):
-                raise result
-            return result
+            return grid.uploads.make_collection(call.who, path)
 
         if not with_parents:
             require_parent(call, path)

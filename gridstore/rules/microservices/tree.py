@@ -105,9 +105,7 @@ def msiCollCreate(run: Run, path: Value, with_parents: Value, status: Out) -> No
             run.grid.browsing.find(run.who, paths.split(target)[0])
         except NotFound as error:
             raise NotFound(f"{error}: give 1 to make the parents too") from None
-    [result] = run.grid.uploads.make_collections(run.who, [target])
-    if isinstance(result, FondsError):
-        raise result
+    run.grid.uploads.make_collection(run.who, target)
     status.value = 0
 
 
