@@ -147,8 +147,9 @@ class Administration:
     @writes
     def retry(self, tx: Transaction, who: Identity, name: str, *, compares: bool = False) -> None:
         """With `compares`, all is offered again, so that what the site has lost is sent anew."""
-        self.outbox.retry(who, kind_for(COPY_JOB, name))
-        for policy in _policies_of(tx, _site(tx, name).name) if compares else ():
+        who.require_admin(_DOING)
+        self.outbox.retry(who, kind_for(COPY_JOB, _site(tx, name).name))
+        for policy in _policies_of(tx, name) if compares else ():
             noticing.queue_all(tx, policy)
 
     def take_up_all(self) -> None:

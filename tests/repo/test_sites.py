@@ -442,6 +442,7 @@ def test_what_is_refused(lite, far):
         (InvalidInput, "not an http", lambda: admin.sites.add("x", "example.org", "t")),
         (InvalidInput, "not a valid name", lambda: admin.sites.add("x y", far.line.url, "t")),
         (NotFound, "no site 'x'", lambda: admin.sites.replicate("x", BOX)),
+        (NotFound, "no site 'x'", lambda: admin.sites.retry("x")),
         (InvalidInput, "name a collection", lambda: admin.sites.replicate("far", FILE)),
         (Conflict, "stop that first", lambda: admin.sites.replicate("far", BOX, "/fonds/items/x")),
         (Conflict, "another place", lambda: admin.sites.replicate("far", "/fonds/items", COPY)),
