@@ -63,10 +63,7 @@ class Writing:
             raise PermissionDenied("this link does not let you write there")
         spending.require_room(ticket, 0)
         with _credited(tx, ticket, maker, who):
-            [result] = self.uploads.make_collections(maker, [path])
-        if isinstance(result, FondsError):
-            raise result
-        return result
+            return self.uploads.make_collection(maker, path)
 
 
 @dataclass
