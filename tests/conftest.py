@@ -137,6 +137,13 @@ def searched(make_site, solr_url):
 
 
 @pytest.fixture
+def still_disk(monkeypatch):
+    """Half full, whatever the other tests write meanwhile."""
+    usage = shutil.disk_usage("/")._replace(total=10**12, used=5 * 10**11, free=5 * 10**11)
+    monkeypatch.setattr(shutil, "disk_usage", lambda _path: usage)
+
+
+@pytest.fixture
 def fonds(tmp_path):
     return Command(tmp_path / "home")
 

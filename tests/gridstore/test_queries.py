@@ -5,6 +5,7 @@ from itertools import permutations
 
 import pytest
 
+from gridstore import timestamps
 from gridstore.access.model import ANONYMOUS, SYSTEM, Level
 from gridstore.errors import InvalidInput, TooLarge
 from gridstore.query import avu_conditions, parsing
@@ -151,12 +152,14 @@ def test_order_duplicates_and_aggregates(ask):
     assert ask("select count(DATA_ID), sum(DATA_SIZE) where DATA_NAME = 'none'") == [("0", "")]
 
 
-def test_every_column_can_be_shown_counted_and_compared(ask):
+def test_every_column_can_be_shown_counted_and_compared(ask, still_disk, monkeypatch):
     avus = ask.site.queries.subject_avus
     avus.change(SYSTEM, Subject.USER, "ada", add=[Avu("room", "1")])
     avus.change(SYSTEM, Subject.RESOURCE, "local", add=[Avu("room", "2")])
     ask.site.grid.avus.change(ask.ada, HOME, add=[Avu("room", "3")])
     ask.add_one_of_each_listed()
+    now = timestamps.now()
+    monkeypatch.setattr(timestamps, "now", lambda: now)  # one column shows the present
     for name in COLUMNS:
         (value,) = ask(f"select {name}", SYSTEM)[-1]
         quoted = value.replace("'", "''")

@@ -1,6 +1,5 @@
 """The page "Is my data safe?", and the route that has its figures."""
 
-import shutil
 import threading
 
 import pytest
@@ -17,11 +16,8 @@ from tests.support.web import Visitor
 FILE = "/fonds/items/<b>a & b.txt"
 
 
-@pytest.fixture(autouse=True)
-def disk(monkeypatch):
-    """So that no verdict depends on how full this machine is."""
-    usage = shutil.disk_usage("/")._replace(total=10**12, used=5 * 10**11, free=5 * 10**11)
-    monkeypatch.setattr(shutil, "disk_usage", lambda _path: usage)
+# So that no verdict depends on how full this machine is.
+pytestmark = pytest.mark.usefixtures("still_disk")
 
 
 def mirror(site, s3):
