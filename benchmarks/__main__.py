@@ -8,6 +8,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks import (
+    catalogs,
     console,
     growth,
     harvest,
@@ -40,6 +41,10 @@ BENCHMARKS = {
     "upload": large_files.run,
     "read": rest_reads.run,
     "growth": growth.run,
+    "postgresql": catalogs.put,
+    "sizes": catalogs.sizes,
+    "million-sqlite": catalogs.million_on_sqlite,
+    "million-postgresql": catalogs.million_on_postgresql,
     "harvest": harvest.run,
     "members": members.run,
     "search": searches.run,

@@ -10,7 +10,7 @@ import requests
 from benchmarks.harness import Bench, Result, fonds, seconds, serving
 
 RECORDS = 100_000
-_TOKEN = re.compile(rb"<resumptionToken[^>]*>([^<]+)<")
+TOKEN = re.compile(rb"<resumptionToken[^>]*>([^<]+)<")
 
 
 def run(bench: Bench) -> Iterator[Result]:
@@ -30,7 +30,7 @@ def run(bench: Bench) -> Iterator[Result]:
             received = 0
             for page in pages:
                 received += (reply := fetch(page)).count(b"<record>")
-                if found := _TOKEN.search(reply[-1000:]):
+                if found := TOKEN.search(reply[-1000:]):
                     pages.append({"resumptionToken": found.group(1).decode()})
             if received != RECORDS:
                 raise RuntimeError(f"harvested {received} records")

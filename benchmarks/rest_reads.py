@@ -14,7 +14,7 @@ from flask import Flask
 
 from benchmarks.harness import Bench, Result, serving
 from fonds import connect
-from fonds.server.serving import Gunicorn
+from fonds.server.processes import Gunicorn
 
 CONTENT = b"x" * 1000
 CONNECTIONS = 8

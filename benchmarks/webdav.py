@@ -15,7 +15,7 @@ from wsgidav.wsgidav_app import WsgiDAVApp
 from benchmarks.harness import AUTH, Bench, Result, fonds, seconds, serving
 from benchmarks.large_files import make_file, upload
 from benchmarks.small_files import make_files
-from fonds.server.serving import Gunicorn
+from fonds.server.processes import Gunicorn
 
 ENTRIES = 10_000
 UPLOAD_MEGABYTES = 500

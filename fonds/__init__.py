@@ -6,6 +6,7 @@ What this module exports is the public Python API. Everything else is internal.
 from fonds.client.client import Client
 from fonds.client.connecting import connect
 from fonds.values import (
+    AccountChange,
     AuditEntry,
     Avu,
     Backlog,
@@ -46,6 +47,7 @@ from fonds.values.rules import DelayedRule, Rule, RuleResult, RulesInForce
 from fonds.values.sheets import FieldChange, LandingZone, SheetImport
 from fonds.values.sites import CopyFailure, SitePolicy, SiteStatus
 from fonds.values.tickets import Ticket
+from fonds.version import __version__
 from gridstore.errors import (
     AlreadyExists,
     ChecksumMismatch,
@@ -72,10 +74,9 @@ from gridstore.rules.hooks import microservice, periodic, rule
 from gridstore.rules.values import Out
 from gridstore.tickets.model import TicketFull, TicketLapsed
 
-__version__ = "0.1.0"
-
 __all__ = [
     "Acceptance",
+    "AccountChange",
     "AlreadyExists",
     "AuditEntry",
     "Avu",

@@ -15,6 +15,8 @@ from gridstore.errors import Conflict, InvalidInput
 class Address(NamedTuple):
     url: str
     secret: str
+    # The file of the certificate that it shows, if it speaks HTTPS.
+    certificate: str = ""
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,16 @@ class Home:
     @property
     def catalog_file(self) -> Path:
         return self.path / "catalog.db"
+
+    @property
+    def upgrades_folder(self) -> Path:
+        """The catalog as it was before each upgrade."""
+        return self.path / "upgrades"
+
+    @property
+    def requests_folder(self) -> Path:
+        """What the running server's processes have counted."""
+        return self.path / "requests"
 
     @property
     def index_folder(self) -> Path:

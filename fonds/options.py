@@ -4,11 +4,13 @@ from callbacks.coupling import CouplingOptions
 from callbacks.packages.model import Names
 from fonds.home import Home
 from fonds.settings import Settings
+from gridstore.access.outside.model import DirectoryOptions, ProviderOptions
 from gridstore.bulk.services import BulkOptions
 from gridstore.fetching import FetchGuard
 from gridstore.grid import GridOptions
 from gridstore.paths import PathLimits
 from gridstore.replicas.services import ReplicaOptions
+from gridstore.resources.storage import FIRST_VAULT, Premises
 from oai.federation.services import FederationOptions
 from repo import namespaces
 from repo.formats.reading import DraftReader
@@ -44,6 +46,44 @@ def for_grid(home: Home, settings: Settings) -> GridOptions:
             settings.version_folder,
         ),
         version_mark=settings.version_mark,
+        premises=Premises(
+            settings.first_vault or FIRST_VAULT,
+            dict(each.split("=", 1) for each in settings.first_vault_options),
+            are_shared=settings.cluster,
+        ),
+        secret_key=settings.secret_key,
+        outside_token_hours=settings.outside_token_hours,
+    )
+
+
+def for_directory(home: Home, settings: Settings) -> DirectoryOptions | None:
+    if not settings.ldap_urls:
+        return None
+    return DirectoryOptions(
+        urls=settings.ldap_urls,
+        ca_file=settings.ldap_ca_file and str(home.path / settings.ldap_ca_file),
+        bind_dn=settings.ldap_bind_dn,
+        bind_password=settings.ldap_bind_password,
+        user_base=settings.ldap_user_base,
+        user_filter=settings.ldap_user_filter,
+        name_attribute=settings.ldap_name_attribute,
+        group_base=settings.ldap_group_base,
+        group_filter=settings.ldap_group_filter,
+        sync_seconds=settings.ldap_sync_minutes * 60,
+    )
+
+
+def for_provider(settings: Settings) -> ProviderOptions | None:
+    if not settings.oidc_issuer:
+        return None
+    return ProviderOptions(
+        issuer=settings.oidc_issuer,
+        client_id=settings.oidc_client_id,
+        client_secret=settings.oidc_client_secret,
+        scopes=settings.oidc_scopes,
+        name_claim=settings.oidc_name_claim,
+        groups_claim=settings.oidc_groups_claim,
+        allowed_groups=settings.oidc_allowed_groups,
     )
 
 

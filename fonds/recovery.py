@@ -11,8 +11,9 @@ from shutil import copytree
 from typing import NamedTuple
 
 from fonds import settings as site_settings
+from fonds.catalogs import catalog_url
 from fonds.home import Home
-from fonds.site import FIRST_USER, SCHEMAS, Site, catalog_url
+from fonds.site import FIRST_USER, SCHEMAS, Site
 from gridstore import timestamps
 from gridstore.access.model import SYSTEM
 from gridstore.catalog.database import Catalog

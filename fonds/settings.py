@@ -4,6 +4,7 @@ import json
 import os
 import re
 import tomllib
+from pathlib import Path
 from typing import Annotated, Any, Literal, get_origin
 
 import msgspec
@@ -11,8 +12,9 @@ from msgspec import Meta
 
 from callbacks.descriptions.names import METS_NAMES, ORE_NAMES
 from fonds.home import Home
+from gridstore.access.outside.model import is_loopback
 from gridstore.access.proxies import Proxies
-from gridstore.errors import InvalidInput
+from gridstore.errors import InvalidInput, root_cause
 from gridstore.resources.durability import write_private_file
 from oai.federation.configuration import Target, check_names
 
@@ -20,6 +22,7 @@ Name = Annotated[str, Meta(pattern=r"^\w[\w.-]*\Z")]
 Domain = Annotated[str, Meta(pattern=r"^[a-zA-Z][a-zA-Z0-9-]*(\.[a-zA-Z][a-zA-Z0-9-]*)+\Z")]
 BaseUrl = Annotated[str, Meta(pattern=r"^https?://[^/?#\s]+(/[A-Za-z0-9._~/-]*)?\Z")]
 FileName = Annotated[str, Meta(pattern=r"^(?!\.\.?\Z)[^/\x00-\x1f]+\Z")]
+LdapFilter = Annotated[str, Meta(pattern=r"^\(.+\)\Z")]
 Count = Annotated[int, Meta(gt=0)]
 Amount = Annotated[float, Meta(gt=0)]
 Uri = Annotated[str, Meta(pattern=r"^[A-Za-z][A-Za-z0-9+.-]*:[A-Za-z0-9_.!~*'();/?:@&=+$,#%-]+\Z")]
@@ -34,11 +37,37 @@ class OaiFormat(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     schema: Uri
 
 
+# A setting, another without which it cannot work, and why.
+_NEEDS = (
+    ("cluster", "solr_url", ", since only one machine can use the embedded index"),
+    ("cluster", "base_url", ", so that every node writes the same links"),
+    (
+        "cluster",
+        "secret_key",
+        ", the same on all nodes: that in the home's secret.key, or else 'openssl rand -hex 32'",
+    ),
+    ("https", "tls_certificate", ""),
+    ("irods_requires_tls", "tls_certificate", ""),
+    ("tls_key", "tls_certificate", ""),
+    ("handle_server_url", "base_url", ", for the records' URLs"),
+    ("ldap_urls", "ldap_user_base", ""),
+    ("ldap_bind_dn", "ldap_bind_password", ""),
+    ("oidc_issuer", "oidc_client_id", ""),
+    ("oidc_issuer", "base_url", ", to which the provider sends users back"),
+    ("oidc_allowed_groups", "oidc_groups_claim", ""),
+)
+
+
 class Settings(msgspec.Struct, frozen=True, kw_only=True):
     """Each is described in docs/settings.md."""
 
     zone: Name = "fonds"
     database_url: str = ""
+    database_wait_seconds: Annotated[float, Meta(ge=0)] = 30
+    cluster: bool = False
+    secret_key: Annotated[str, Meta(pattern=r"^[0-9a-fA-F]{64}\Z")] = ""
+    first_vault: Annotated[str, Meta(pattern=r"^(/|s3://)")] = ""
+    first_vault_options: tuple[Annotated[str, Meta(pattern=r"^[\w-]+=")], ...] = ()
     solr_url: Annotated[str, Meta(pattern=r"^https?://[^/?#\s]+(/[\w./-]*)?\Z")] = ""
     default_resource: Name = "local"
     vault_layout: Literal["graft", "random"] = "graft"
@@ -62,9 +91,34 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     admin_password: str = ""
     tls_certificate: str = ""
     tls_key: str = ""
+    https: bool = False
     irods_requires_tls: bool = False
     session_hours: Amount = 12
     preview_cache_bytes: Count = 2 << 30
+    stop_seconds: Count = 300
+    log_level: Literal["warning", "info"] = "warning"
+    log_format: Literal["text", "json"] = "text"
+    metrics_token: Annotated[str, Meta(min_length=16)] = ""
+
+    ldap_urls: tuple[Annotated[str, Meta(pattern=r"^ldaps?://[^@/?#\s]+/?\Z")], ...] = ()
+    ldap_ca_file: str = ""
+    ldap_bind_dn: str = ""
+    ldap_bind_password: str = ""
+    ldap_user_base: str = ""
+    ldap_user_filter: LdapFilter = "(objectClass=person)"
+    ldap_name_attribute: Annotated[str, Meta(pattern=r"^[A-Za-z][A-Za-z0-9-]*\Z")] = "uid"
+    ldap_group_base: str = ""
+    ldap_group_filter: LdapFilter = "(cn=*)"
+    ldap_sync_minutes: Annotated[float, Meta(ge=0)] = 60
+    oidc_issuer: BaseUrl = ""
+    oidc_client_id: str = ""
+    oidc_client_secret: str = ""
+    oidc_label: str = "your institution"
+    oidc_scopes: tuple[str, ...] = ("profile",)
+    oidc_name_claim: str = "preferred_username"
+    oidc_groups_claim: str = ""
+    oidc_allowed_groups: tuple[str, ...] = ()
+    outside_token_hours: Annotated[float, Meta(ge=0.25)] = 24
 
     repository_name: str = "fonds"
     admin_email: Annotated[str, Meta(pattern=r"^\S+@(\S+\.)+\S+\Z")] = "admin@fonds.invalid"
@@ -156,12 +210,16 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
         Proxies(self.trusted_proxies)
         if len({each.prefix for each in self.oai_formats}) < len(self.oai_formats):
             raise InvalidInput("two of the oai_formats have the same prefix")
-        if (self.irods_requires_tls or self.tls_key) and not self.tls_certificate:
-            raise InvalidInput("irods_requires_tls and tls_key need the setting tls_certificate")
-        if self.handle_server_url and not self.base_url:
+        for name, needed, why in _NEEDS:
+            if getattr(self, name) and not getattr(self, needed):
+                raise InvalidInput(f"{name} needs the setting {needed}{why}")
+        if self.cluster and not self.database_url.startswith("postgres"):
             raise InvalidInput(
-                "handle_server_url needs the setting base_url, for the records' URLs"
+                "cluster needs a PostgreSQL database_url, since machines cannot share SQLite: "
+                "see 'fonds admin move-catalog'"
             )
+        if self.oidc_issuer.startswith("http:") and not is_loopback(self.oidc_issuer):
+            raise InvalidInput("oidc_issuer must be an https address")
         if self.handle_server_url and not (self.handle_certificate or self.handle_user):
             raise InvalidInput("handle_server_url needs handle_user or handle_certificate")
         if self.repository_url and self.grid_url:
@@ -185,6 +243,8 @@ def load(home: Home, *, with_variables: bool = True) -> Settings:
     for name in types if with_variables else ():
         if text := os.environ.get(variable := f"FONDS_{name.upper()}"):
             given[name] = text, variable
+        elif file := os.environ.get(variable := f"{variable}_FILE"):
+            given[name] = _read_secret(file, variable), variable
     chosen = {}
     for name, (value, origin) in given.items():
         if name not in types:
@@ -196,6 +256,13 @@ def load(home: Home, *, with_variables: bool = True) -> Settings:
         except (msgspec.ValidationError, ValueError) as error:
             raise InvalidInput(f"{origin}: {error}") from error
     return Settings(**chosen)
+
+
+def _read_secret(file: str, variable: str) -> str:
+    try:
+        return Path(file).read_text("utf-8-sig").rstrip("\r\n")
+    except (OSError, UnicodeDecodeError) as error:
+        raise InvalidInput(f"{variable}: {file} cannot be read: {root_cause(error)}") from error
 
 
 def _read_file(home: Home) -> dict[str, Any]:
@@ -231,6 +298,13 @@ def add(home: Home, wanted: dict[str, object]) -> list[str]:
         ]
         write_private_file(home.settings_file, "\n".join(lines).lstrip() + "\n")
     return list(new)
+
+
+def replace(home: Home, name: str, value: object) -> None:
+    if not add(home, {name: value}):
+        line = rf"(?im)^[ \t]*{name}[ \t]*=.*$"
+        text = re.sub(line, lambda _: as_line(name, value), read_text(home), count=1)
+        write_private_file(home.settings_file, text)
 
 
 def as_line(name: str, value: object) -> str:

@@ -22,13 +22,14 @@ import repo.sites.tables
 import repo.tables
 from callbacks.coupling import Coupling
 from callbacks.sheets.services import Sheets
-from fonds import options
+from fonds import catalogs, options
+from fonds.cluster import Cluster
 from fonds.home import Home
 from fonds.settings import Settings
 from gridstore import points
 from gridstore.access.model import SYSTEM, Identity, Removed
+from gridstore.access.outside.services import Outside
 from gridstore.bulk.services import Bulk
-from gridstore.catalog.database import Catalog
 from gridstore.catalog.transaction import Transaction
 from gridstore.dav.services import Dav, DavOptions
 from gridstore.errors import Conflict, FondsError, SignInRequired
@@ -85,8 +86,10 @@ class Site:
         self.about = Description(
             settings.repository_name, settings.admin_email, settings.oai_namespace
         )
-        self.catalog = Catalog(catalog_url(home, settings), SCHEMAS)
+        self.catalog = catalogs.open_catalog(home, settings, SCHEMAS)
+        self.cluster = Cluster(self.catalog, home, settings)
         try:
+            self.cluster.require_agreement()
             self._assemble()
             self._prepare()
         except BaseException:
@@ -133,6 +136,9 @@ class Site:
     def _assemble(self) -> None:
         home, settings = self.home, self.settings
         self.grid = grid = Grid(self.catalog, options.for_grid(home, settings))
+        self.outside = Outside(
+            grid, options.for_directory(home, settings), options.for_provider(settings)
+        )
         self.dav = Dav(
             grid,
             DavOptions(
@@ -174,7 +180,7 @@ class Site:
         handlers += [*self.sheets.job_handlers, *self.rules.job_handlers]
         chores += [*self.tickets.chores, *self.rules.chores]
         handlers += [*self.handles.job_handlers, *self.sites.job_handlers]
-        chores += [*self.handles.chores, *self.publishing.chores]
+        chores += [*self.handles.chores, *self.publishing.chores, *self.outside.chores]
         self.worker = Worker(grid.outbox, grid.leases, handlers, chores)
 
     def _reach(self, name: str, url: str, token: str) -> AbstractContextManager[OtherSite]:
@@ -251,7 +257,3 @@ def check_python_rules(name: str, text: str) -> None:
 def _microservices() -> Any:
     """Slow to import, and most commands need none."""
     return import_module("fonds.microservices")
-
-
-def catalog_url(home: Home, settings: Settings) -> str:
-    return settings.database_url or f"sqlite:///{home.catalog_file}"

@@ -8,7 +8,7 @@ from gridstore.access.accounts import Accounts
 from gridstore.access.grid_passwords import GridPasswords
 from gridstore.access.model import SYSTEM, Identity, Level
 from gridstore.access.removal import Removal
-from gridstore.access.sealing import Seal
+from gridstore.access.sealing import KEY_FILE, Seal
 from gridstore.access.signin import SignIn
 from gridstore.access.throttle import Throttle
 from gridstore.audit import AuditLog
@@ -25,7 +25,7 @@ from gridstore.replicas.by_number import ByNumber
 from gridstore.replicas.health import Health
 from gridstore.replicas.safety import Safety
 from gridstore.replicas.services import ReplicaOptions, Replicas
-from gridstore.resources.storage import Storage
+from gridstore.resources.storage import Premises, Storage
 from gridstore.resources.vault import Layout
 from gridstore.tree import freezing, lookup
 from gridstore.tree.avus import Avus
@@ -55,6 +55,10 @@ class GridOptions:
     trash_days: float = 0
     limits: PathLimits = field(default_factory=PathLimits)
     version_mark: str = "._v"
+    premises: Premises = field(default_factory=Premises)
+    # In hexadecimal. Without one, a key is made in the home.
+    secret_key: str = ""
+    outside_token_hours: float = 24
 
 
 class Grid:
@@ -64,10 +68,10 @@ class Grid:
         self.events = Events()
         self.points = self.events.points
         self.storage = Storage(
-            catalog, options.home, options.default_resource, options.vault_layout
+            catalog, options.home, options.default_resource, options.vault_layout, options.premises
         )
-        self.sign_in = SignIn(catalog, Throttle(catalog))
-        self.seal = Seal(options.home / "secret.key")
+        self.sign_in = SignIn(catalog, Throttle(catalog), options.outside_token_hours)
+        self.seal = Seal(options.home / KEY_FILE, options.secret_key)
         self.grid_passwords = GridPasswords(catalog, self.seal, self.sign_in, self.points)
         self.accounts = Accounts(catalog, self._make_home, self.points, self.grid_passwords.issue)
         self.audit_log = AuditLog(catalog)

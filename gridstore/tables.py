@@ -21,7 +21,7 @@ from gridstore.catalog.schema import Schema
 
 metadata = new_metadata()
 
-SCHEMA = Schema("gridstore", metadata, Path(__file__).with_name("migrations"), head="0007")
+SCHEMA = Schema("gridstore", metadata, Path(__file__).with_name("migrations"), head="0008")
 
 
 def _described() -> list[Column[Any]]:
@@ -56,6 +56,14 @@ principals = Table(
     Column("password_hash", Text, info=SECRET),
     Column("is_group_admin", Boolean, nullable=False, server_default=false()),
     Column("maker_id", Long),
+    # What keeps it up to date from outside: ldap, oidc or list. Empty for one of this site's own.
+    Column("authority", Text, nullable=False, server_default=""),
+    # Whether it is disabled only because that authority no longer has it.
+    Column("is_lapsed", Boolean, nullable=False, server_default=false()),
+    # Who they are to the OpenID provider, from their first sign-in there.
+    Column("subject", Text, nullable=False, server_default=""),
+    # When the directory or the provider last signed them in.
+    Column("vouched", Long, nullable=False, server_default="0"),
     *_described(),
 )
 
@@ -307,6 +315,29 @@ leases = Table(
     Column("name", Text, primary_key=True),
     Column("holder", Text, nullable=False),
     Column("expires", Long, nullable=False),
+    info=TRANSIENT,
+)
+
+# The servers and workers that run on this catalog.
+processes = Table(
+    "processes",
+    metadata,
+    Column("holder", Text, primary_key=True),
+    Column("role", Text, nullable=False),
+    Column("home", Text, nullable=False),
+    Column("version", Text, nullable=False),
+    Column("digests", Text, nullable=False),  # JSON
+    Column("seen", Long, nullable=False),
+    info=TRANSIENT,
+)
+
+# On PostgreSQL, by which a writer learns whether a commit whose answer was lost took effect.
+last_commits = Table(
+    "last_commits",
+    metadata,
+    Column("writer", Text, primary_key=True),
+    Column("number", Long, nullable=False),
+    Column("time", Long, nullable=False),
     info=TRANSIENT,
 )
 

@@ -1,10 +1,13 @@
 """Routes for users, groups and tokens."""
 
-from fonds import messages, values
+from fonds import messages, options, values
 from fonds.api.routing import Api
 from fonds.messages import LargeNumber
 from fonds.site import Site
 from gridstore.access.model import Identity, Token
+from gridstore.access.outside.model import Terms
+from gridstore.batching import gather
+from gridstore.http import bodies
 from gridstore.timestamps import to_datetime
 
 
@@ -15,13 +18,35 @@ def add_routes(api: Api, site: Site) -> None:
     def list_users(who: Identity) -> list[values.User]:
         """List the users"""
         return [
-            values.User(u.name, u.is_admin, u.is_disabled, u.groups) for u in accounts.users(who)
+            values.User(u.name, u.is_admin, u.is_disabled, u.groups, u.authority)
+            for u in accounts.users(who)
         ]
 
     @api.route("POST", "/users")
     def add_user(who: Identity, body: messages.NewUser) -> None:
         """Add a user, with a home collection"""
         accounts.add_user(who, body.name, body.password, is_admin=body.admin)
+
+    @api.route("POST", "/user-syncs/list", takes="application/octet-stream")
+    def sync_users(
+        who: Identity, disable_missing: bool = False, adopt: bool = False, dry_run: bool = False
+    ) -> list[values.AccountChange]:
+        """Make users, groups and quotas agree with a list in JSON, CSV or XLSX, all or nothing"""
+        from fonds import user_lists
+
+        who.require_admin("synchronise users")
+        data = gather(bodies.chunks(), site.settings.max_json_bytes, "the list")
+        roster = user_lists.read(data, options.extraction_limits(site.settings))
+        terms = Terms(is_complete=disable_missing, adopts=adopt, is_dry=dry_run)
+        return [values.AccountChange(*e) for e in site.outside.rosters.apply(who, roster, terms)]
+
+    @api.route("POST", "/user-syncs/directory")
+    def sync_directory(
+        who: Identity, adopt: bool = False, dry_run: bool = False
+    ) -> list[values.AccountChange]:
+        """Make users and groups agree with the LDAP directory, all or nothing"""
+        steps = site.outside.sync_directory(who, Terms(adopts=adopt, is_dry=dry_run))
+        return [values.AccountChange(*each) for each in steps]
 
     @api.route("PATCH", "/users/<name>")
     def change_user(who: Identity, name: str, body: messages.UserChange) -> None:

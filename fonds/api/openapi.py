@@ -27,7 +27,7 @@ _SUBJECTS = {
     "Storage": "resources rebalance storage-rules replications verifications usage quotas",
     "Handles and publishing": "handles roles closings snapshots",
     "Other sites": "sites site-copies",
-    "Accounts": "users groups tokens",
+    "Accounts": "users user-syncs groups tokens",
     "Operations": "site health jobs checks sweeps audit",
 }
 _OTHER = "Other"

@@ -3,6 +3,7 @@
 import sys
 from itertools import islice
 from pathlib import Path
+from typing import BinaryIO
 
 import click
 
@@ -26,6 +27,7 @@ for command in (
         recovering.rebuild,
         recovering.backup,
         recovering.restore,
+        recovering.move_catalog,
     ),
 ):
     admin.add_command(command)
@@ -57,9 +59,49 @@ def list_users(client: Client, as_json: bool) -> None:
         lambda u: (
             u.name,
             "disabled" if u.disabled else "admin" if u.admin else "user",
+            u.authority,
             " ".join(u.groups),
         ),
     )
+
+
+@user.command("sync")
+@click.argument("file", required=False, type=click.File("rb"))
+@click.option("--ldap", is_flag=True, help="From the directory, in place of a file.")
+@click.option(
+    "--disable-missing", is_flag=True, help="Disable those whom only an earlier list had."
+)
+@click.option(
+    "--adopt", is_flag=True, help="Hand over the site's own accounts, which lose their passwords."
+)
+@click.option("--dry-run", is_flag=True, help="Show the changes, and make none.")
+@output.json_option
+@with_client
+def sync_users(
+    client: Client,
+    file: BinaryIO | None,
+    ldap: bool,
+    disable_missing: bool,
+    adopt: bool,
+    dry_run: bool,
+    as_json: bool,
+) -> None:
+    """Make users, groups and quotas agree with a JSON or CSV list, or with LDAP.
+
+    All changes are made, or none. Nobody is removed.
+    """
+    if ldap == (file is not None):
+        raise click.UsageError("give either FILE or --ldap")
+    if file is None:
+        changes = client.admin.sync_directory(adopt=adopt, dry_run=dry_run)
+    else:
+        changes = client.admin.sync_users(
+            file.read(), disable_missing=disable_missing, adopt=adopt, dry_run=dry_run
+        )
+    output.print_rows(changes, as_json, lambda each: (each.action, each.name, each.detail))
+    if not as_json:
+        made = output.count(sum(each.action != "skip" for each in changes), "change")
+        output.say(f"{made} would be made" if dry_run else f"{made} made")
 
 
 @user.command("passwd")

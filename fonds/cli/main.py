@@ -69,7 +69,8 @@ for command in (
     *(arranging.meta, arranging.trash, handles.handle, publishing.collection, publishing.snapshot),
     *(replicas.replicate, replicas.trim, replicas.move_replica, replicas.verify, replicas.usage),
     *(packages.packages, packages.export, imports.import_, mapping.register),
-    *(operating.serve, operating.wait, operating.check, operating.jobs),
+    *(operating.serve, operating.worker, operating.doctor),
+    *(operating.wait, operating.check, operating.jobs),
     *(signing_in.login, signing_in.logout, signing_in.passwd, signing_in.token),
     *(whereabouts.whoami, admin.admin),
 ):

@@ -34,11 +34,47 @@ from gridstore.findings import MENDED
     type=click.IntRange(0, 65535),
     help="For iRODS clients; 0 turns it off.  [default: 1247, if that is free]",
 )
-def serve(host: str, port: int, irods_port: int | None, workers: int | None) -> None:
+@click.option("--no-jobs", is_flag=True, help="Leave the background work to `fonds worker`.")
+def serve(host: str, port: int, irods_port: int | None, workers: int | None, no_jobs: bool) -> None:
     """Serve the site, and do its background work."""
     from fonds.server import serving
 
-    serving.serve(context.home(), host, port, irods_port, workers, output.say)
+    wishes = serving.Wishes(host, port, irods_port, workers, does_jobs=not no_jobs)
+    serving.serve(context.home(), wishes, output.say)
+
+
+@click.command()
+def worker() -> None:
+    """Do the site's background work, and serve nothing.
+
+    Any number of workers and servers can share the work.
+    """
+    from fonds.server import background
+
+    background.work_alone(context.home(), output.say)
+
+
+@click.command()
+@output.json_option
+def doctor(as_json: bool) -> None:
+    """Check this machine's settings, the storage and each service, and say what to do.
+
+    It founds and upgrades nothing. The exit status is 1 if anything fails.
+    """
+    from fonds.doctor import examination
+
+    found = []
+    for each in examination.examine(context.home()):
+        found.append(each)
+        if not as_json:
+            output.say(f"{each.state:<8}{each.subject}: {each.message}")
+            if each.advice:
+                output.say(f"{'':<8}{each.advice}")
+    is_sound = all(each.state != "failed" for each in found)
+    if as_json:
+        output.print_json({"ok": is_sound, "checks": found})
+    if not is_sound:
+        sys.exit(1)
 
 
 @click.command()

@@ -86,6 +86,33 @@ def restore(source: Path, as_json: bool) -> None:
     operating.report(*operating.follow(steps, "Copying"), as_json, "restored")
 
 
+@click.command("move-catalog")
+@click.argument("url")
+@click.option(
+    "--from",
+    "source",
+    metavar="FILE",
+    type=click.Path(exists=True, dir_okay=False, resolve_path=True),
+    help="A copy in the home's upgrades folder, in place of the site's present catalog.",
+)
+@context.on_existing_site
+def move_catalog(url: str, source: str | None) -> None:
+    """Copy the catalog to the empty database at URL, compare every row, and use it there.
+
+    Stop the server first. URL is such as postgresql://fonds@host/fonds.
+    """
+    from fonds import catalogs
+    from fonds.site import SCHEMAS
+
+    home = _own_home()
+    moved = catalogs.move(home, url, SCHEMAS, f"sqlite:///{source}" if source else "")
+    output.say(f"{moved.rows:,} rows of {moved.tables} tables are copied, read back and equal.")
+    output.say(f"database_url in {home.settings_file} now names the new catalog.")
+    if any(os.environ.get(f"FONDS_DATABASE_URL{each}", url) != url for each in ("", "_FILE")):
+        output.warn("FONDS_DATABASE_URL overrides that: change it before you start fonds")
+    output.say(f"Run 'fonds check', then delete {moved.former_file or 'the former catalog'}.")
+
+
 @click.command("ocfl")
 @click.argument("folder", type=click.Path(file_okay=False, path_type=Path))
 @click.argument("parts", metavar="[COLLECTION_OR_PID]...", nargs=-1)

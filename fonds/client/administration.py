@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from fonds import messages
 from fonds.client.transport import Body, Connection, segment
-from fonds.values import AuditEntry, CheckStep, FailedJob, Group, Mapping, User
+from fonds.values import AccountChange, AuditEntry, CheckStep, FailedJob, Group, Mapping, User
 
 
 class Administration:
@@ -16,6 +16,29 @@ class Administration:
 
     def add_user(self, name: str, password: str | None, *, admin: bool = False) -> None:
         self._connection.call("POST", "/users", None, messages.NewUser(name, password, admin))
+
+    def sync_users(
+        self,
+        listed: bytes,
+        *,
+        disable_missing: bool = False,
+        adopt: bool = False,
+        dry_run: bool = False,
+    ) -> list[AccountChange]:
+        """From the bytes of a JSON, CSV or XLSX file. All or nothing."""
+        body = Body([listed], len(listed), "application/octet-stream")
+        how = {"disable_missing": disable_missing, "adopt": adopt, "dry_run": dry_run}
+        changes: list[AccountChange] = self._connection.call(
+            "POST", "/user-syncs/list", list[AccountChange], body, **how
+        )
+        return changes
+
+    def sync_directory(self, *, adopt: bool = False, dry_run: bool = False) -> list[AccountChange]:
+        """From the LDAP directory. Those of its users whom it no longer has are disabled."""
+        route = "/user-syncs/directory"
+        return self._connection.call(
+            "POST", route, list[AccountChange], adopt=adopt, dry_run=dry_run
+        )
 
     def remove_user(self, name: str) -> None:
         """Raises Conflict while they own files outside the trash."""

@@ -71,15 +71,17 @@ def saved_login(home: Home) -> Login | None:
 # The imports below are slow, and each command needs only one side of them.
 
 
-def _over_http(url: str, *, is_local: bool = False) -> Transport:
+def _over_http(url: str, *, is_local: bool = False, certificate: str = "") -> Transport:
     from fonds.client.over_http import HttpTransport
 
-    return HttpTransport(url, is_local=is_local)
+    return HttpTransport(url, is_local=is_local, certificate=certificate)
 
 
 def _to_home(home: Home) -> tuple[Transport, str]:
     if address := home.running_server():
-        return _over_http(address.url, is_local=True), address.secret
+        return _over_http(
+            address.url, is_local=True, certificate=address.certificate
+        ), address.secret
     from fonds import settings
     from fonds.client.in_process import InProcessTransport
     from fonds.site import Site

@@ -38,7 +38,7 @@ def api_only(site: Site, operator_secret: str) -> WSGIApplication:
 def whole_site(site: Site, operator_secret: str) -> WSGIApplication:
     # Imported here so that a command that runs in process does not pay for them.
     from callbacks.soap import routes as callback_routes
-    from fonds.server import metrics
+    from fonds.server import metrics, probes
     from fonds.web import routes as web_routes
     from gridstore.dav.protocol import routes as dav_routes
     from repo.handles import routes as handle_routes
@@ -47,7 +47,8 @@ def whole_site(site: Site, operator_secret: str) -> WSGIApplication:
     callers = Callers(site.grid.sign_in, operator_secret)
     api = api_routes.api(site, callers, has_worker=True)
     app.register_blueprint(api.blueprint)
-    app.register_blueprint(metrics.blueprint(site.grid, callers))
+    app.register_blueprint(metrics.blueprint(site, callers))
+    app.register_blueprint(probes.blueprint(site))
     app.register_blueprint(
         handle_routes.blueprint(
             site.handles.editing, callers, settings.max_json_bytes, settings.max_page_size
@@ -70,12 +71,6 @@ def whole_site(site: Site, operator_secret: str) -> WSGIApplication:
         _refer(app, dict.fromkeys(["dav", *web_routes.OF_THE_GRID], settings.grid_url))
     else:
         app.register_blueprint(dav_routes.blueprint(site.dav, callers))
-
-    @app.get("/healthz")
-    def health() -> Response:
-        with site.catalog.read() as db:
-            site.grid.zone.exists(db)
-        return Response("ok\n", mimetype="text/plain")
 
     return Gate(app, site.settings)
 

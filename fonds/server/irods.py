@@ -5,7 +5,6 @@ import resource
 import select
 import signal
 import socket
-import ssl
 import sys
 import threading
 import time
@@ -14,28 +13,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from fonds.home import Home
-from gridstore.errors import InvalidInput
+from fonds.server import tls
 
 if TYPE_CHECKING:
-    from fonds.settings import Settings
     from fonds.site import Site
     from gridstore.irods.listener import Listener
 
 _LOOK_SECONDS = 0.5
-
-
-def tls_context(home: Home, settings: "Settings") -> ssl.SSLContext | None:
-    if not settings.tls_certificate:
-        return None
-    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
-    key = home.path / (settings.tls_key or settings.tls_certificate)
-    try:
-        context.load_cert_chain(home.path / settings.tls_certificate, key, password="")
-    except OSError as error:
-        is_unfit = isinstance(error, ssl.SSLError)
-        reason = "they must match, in PEM and without a passphrase" if is_unfit else error.strerror
-        raise InvalidInput(f"tls_certificate and tls_key cannot be loaded: {reason}") from error
-    return context
 
 
 def listener(site: "Site", listening: socket.socket) -> "Listener":
@@ -44,7 +28,7 @@ def listener(site: "Site", listening: socket.socket) -> "Listener":
 
     settings = site.settings
     options = IrodsOptions(
-        tls=tls_context(site.home, settings),
+        tls=tls.context(site.home, settings),
         requires_tls=settings.irods_requires_tls,
         most_connections=settings.max_irods_connections,
         most_message_bytes=settings.max_json_bytes,
@@ -61,14 +45,14 @@ def run(home: Home, server_pid: int, listening: socket.socket) -> None:
         if os.getppid() != server_pid:
             return
     from fonds import settings
-    from fonds.server.background import log_to_stderr
+    from fonds.server import logs
     from fonds.site import Site
 
-    log_to_stderr()
+    logs.configure(chosen := settings.load(home))
     most_files = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     with suppress(ValueError, OSError):
         resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
-    with Site(home, settings.load(home)) as site:
+    with Site(home, chosen) as site:
         answering = listener(site, listening)
 
         def watch_server() -> None:
@@ -77,7 +61,7 @@ def run(home: Home, server_pid: int, listening: socket.socket) -> None:
             answering.stop()
 
         threading.Thread(target=watch_server, daemon=True).start()
-        signal.signal(signal.SIGTERM, lambda *_: answering.stop())
+        signal.signal(signal.SIGTERM, lambda *_: answering.stop(chosen.stop_seconds))
         answering.run()
 
 

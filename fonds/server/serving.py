@@ -3,159 +3,120 @@
 import logging
 import os
 import secrets
-import signal
 import socket
 import struct
-import subprocess
 import sys
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
-from wsgiref.types import WSGIApplication
+from typing import Any, NamedTuple
 
-from gunicorn.app.base import BaseApplication
-from gunicorn.arbiter import Arbiter
-
+from fonds import cluster
 from fonds import settings as site_settings
 from fonds.home import Address, Home
-from fonds.server import app, background, irods
+from fonds.server import app, background, irods, logs, requests_seen, tls
+from fonds.server.processes import Companion, Gunicorn, Supervisor
+from fonds.server.requests_seen import Observer
+from fonds.settings import Settings
 from fonds.site import FIRST_USER, Site
 from gridstore.errors import FondsError, InvalidInput, Unavailable
+from gridstore.jobs.worker import LANES
 
 log = logging.getLogger(__name__)
 
 _IRODS_PORT = 1247
-_THREADS = 16
-_RESTART_PAUSE_SECONDS = 2
+_OUTAGE_SECONDS = 2
 
 
-def serve(
-    home: Home,
-    host: str,
-    port: int,
-    irods_port: int | None,
-    workers: int | None,
-    say: Callable[[str], None],
-) -> None:
-    background.log_to_stderr()
-    settings = site_settings.load(home)
+class Wishes(NamedTuple):
+    host: str
+    port: int
+    irods_port: int | None
+    workers: int | None
+    does_jobs: bool
+
+
+def serve(home: Home, wishes: Wishes, say: Callable[[str], None]) -> None:
+    logs.configure(settings := site_settings.load(home))
     with Site(home, settings) as site:
         password = site.generated_password()
         # Assembled once here, so that a fault shows at once and the processes share the imports.
         app.whole_site(site, "")
-    irods.tls_context(home, settings)
-    listener = _listen(host, port)
-    grid_listener, grid_notice = _listen_for_irods(settings, host, irods_port)
+        tls.context(home, settings)
+        listener = _listen(wishes.host, wishes.port)
+        grid_listener, grid_notice = _listen_for_irods(settings, wishes.host, wishes.irods_port)
+        site.cluster.join(site.grid.storage, cluster.SERVER, os.getpid())
     _drop_idle_clients(listener, settings.idle_client_seconds)
-    address = Address(_url_of(listener), secrets.token_urlsafe(32))
+    https = tls.Https(home, settings) if settings.https else None
+    url = _url_of(listener, "https" if https else "http")
+    address = Address(url, secrets.token_urlsafe(32), str(https.certificate) if https else "")
+    options = {
+        "graceful_timeout": settings.stop_seconds,
+        "when_ready": lambda _: _greet(say, home, settings, url, grid_notice, password),
+        "post_request": _conclude,
+    }
+    if https:
+        options |= {"certfile": address.certificate, "ssl_context": lambda _, __: https.current()}
 
-    def greet(_arbiter: object) -> None:
-        url = (settings.base_url or address.url).rstrip("/")
-        say(f"fonds is serving {home.path}")
-        say(f"  Web console        {url}/")
-        say(f"  Fedora REST        {url}/fedora/describe")
-        say(f"  OAI-PMH            {url}/oai?verb=ListRecords&metadataPrefix=oai_dc")
-        say(f"  WebDAV             {url}/dav/{settings.zone}/")
-        say(f"  JSON API           {url}/api")
-        if grid_notice:
-            say(f"  iRODS              {grid_notice}")
-        if password is None:
-            say(f"Sign in as {FIRST_USER}, with the password that you chose.")
-        elif sys.stdout.isatty():
-            say(f"Sign in as {FIRST_USER}, with the password {password}")
-        else:  # so that it does not end up in a log
-            say(f"Sign in as {FIRST_USER}, with the password in {home.password_file}")
-
-    def load() -> WSGIApplication:
-        return app.whole_site(Site(home, settings), address.secret)
+    def load() -> Observer:
+        return Observer(
+            app.whole_site(_opened(home, settings), address.secret), home.requests_folder
+        )
 
     with home.announce_server(address):
-        server = Gunicorn(load, listener, workers, when_ready=greet)
-        companions = [_Companion(background.__name__, home)]
-        companions += [_Companion(irods.__name__, home, grid_listener)] if grid_listener else []
-        _Supervisor(server, home, companions).run()
+        requests_seen.clear(home.requests_folder)
+        companions = [Companion(background.__name__, home, LANES if wishes.does_jobs else ())]
+        companions += [Companion(irods.__name__, home, (), grid_listener)] if grid_listener else []
+        server = Gunicorn(load, listener, wishes.workers, **options)
+        Supervisor(server, companions, lambda: _leave(home, settings)).run()
 
 
-class Gunicorn(BaseApplication):  # type: ignore[misc]
-    """Each process opens the site for itself, after the fork."""
-
-    def __init__(
-        self,
-        load: Callable[[], WSGIApplication],
-        listener: socket.socket,
-        workers: int | None,
-        **more: Any,
-    ) -> None:
-        self._load = load
-        self._options = {
-            "bind": f"fd://{listener.detach()}",
-            "workers": workers or min(os.cpu_count() or 1, 8),
-            "worker_class": "gthread",
-            "threads": _THREADS,
-            "keepalive": 30,
-            "timeout": 120,
-            "limit_request_line": 8190,
-            "loglevel": "warning",
-            "proc_name": "fonds",
-            "forwarder_headers": "",
-            "control_socket_disable": True,
-            **more,
-        }
-        super().__init__()
-
-    def load_config(self) -> None:
-        for name, value in self._options.items():
-            self.cfg.set(name, value)
-
-    def load(self) -> WSGIApplication:
-        return self._load()
+def _opened(home: Home, settings: Settings) -> Site:
+    """If a process that is started anew failed, gunicorn would stop the whole server."""
+    while True:
+        try:
+            return Site(home, settings)
+        except Unavailable as error:
+            log.error("a process for requests must wait: %s", error)
+            time.sleep(_OUTAGE_SECONDS)
 
 
-class _Companion:
-    """A further process that is kept running. As a thread it would starve requests of the GIL."""
-
-    def __init__(self, module: str, home: Home, listener: socket.socket | None = None) -> None:
-        self._module, self._home, self._listener = module, home, listener
-        self._process: subprocess.Popen[bytes] | None = None
-        self._started = 0.0
-
-    def keep_running(self) -> None:
-        is_running = self._process is not None and self._process.poll() is None
-        if is_running or time.monotonic() - self._started < _RESTART_PAUSE_SECONDS:
-            return
-        if self._process is not None:
-            log.error("the process %s stopped; starting another", self._module)
-        passed = [self._listener.fileno()] if self._listener else []
-        arguments = map(str, [self._home.path, os.getpid(), *passed])
-        command = [sys.executable, "-P", "-m", self._module, *arguments]
-        self._process = subprocess.Popen(command, stdin=subprocess.DEVNULL, pass_fds=passed)
-        self._started = time.monotonic()
-
-    def stop(self) -> None:
-        """Its work is safe to cut off at any point."""
-        if self._process is not None:
-            self._process.send_signal(signal.SIGTERM)
-            with suppress(subprocess.TimeoutExpired):
-                self._process.wait(5)
+def _conclude(worker: Any, _request: object, environ: dict[str, Any], response: Any) -> None:
+    if response is not None:
+        worker.wsgi.conclude(environ, getattr(response, "status_code", None) or 500, response.sent)
 
 
-class _Supervisor(Arbiter):  # type: ignore[misc]
-    def __init__(self, server: Gunicorn, home: Home, companions: list[_Companion]) -> None:
-        super().__init__(server)
-        self._home, self._companions = home, companions
-
-    def manage_workers(self) -> None:
-        super().manage_workers()
-        for each in self._companions:
-            each.keep_running()
-
-    def stop(self, graceful: bool = True) -> None:
-        for each in self._companions:
-            each.stop()
-        super().stop(graceful)
+def _leave(home: Home, settings: Settings) -> None:
+    with suppress(FondsError):
+        site = Site(home, settings)
         with suppress(FondsError):
-            Site(self._home, site_settings.load(self._home)).close_for_now()
+            site.cluster.leave(cluster.SERVER, os.getpid())
+        site.close_for_now()
+
+
+def _greet(
+    say: Callable[[str], None],
+    home: Home,
+    settings: Settings,
+    own_url: str,
+    grid_notice: str,
+    password: str | None,
+) -> None:
+    url = (settings.base_url or own_url).rstrip("/")
+    say(f"fonds is serving {home.path}")
+    say(f"  Web console        {url}/")
+    say(f"  Fedora REST        {url}/fedora/describe")
+    say(f"  OAI-PMH            {url}/oai?verb=ListRecords&metadataPrefix=oai_dc")
+    say(f"  WebDAV             {url}/dav/{settings.zone}/")
+    say(f"  JSON API           {url}/api")
+    if grid_notice:
+        say(f"  iRODS              {grid_notice}")
+    if password is None:
+        say(f"Sign in as {FIRST_USER}, with the password that you chose.")
+    elif sys.stdout.isatty():
+        say(f"Sign in as {FIRST_USER}, with the password {password}")
+    else:  # so that it does not end up in a log
+        say(f"Sign in as {FIRST_USER}, with the password in {home.password_file}")
 
 
 def _listen(host: str, port: int) -> socket.socket:
@@ -168,7 +129,7 @@ def _listen(host: str, port: int) -> socket.socket:
 
 
 def _listen_for_irods(
-    settings: site_settings.Settings, host: str, port: int | None
+    settings: Settings, host: str, port: int | None
 ) -> tuple[socket.socket | None, str]:
     """With what to say of it. A second site on one machine starts without the usual port."""
     if port and settings.grid_url:
@@ -191,7 +152,7 @@ def _drop_idle_clients(listener: socket.socket, seconds: float) -> None:
         listener.setsockopt(socket.SOL_SOCKET, option, interval)
 
 
-def _url_of(listener: socket.socket) -> str:
+def _url_of(listener: socket.socket, scheme: str) -> str:
     host, port, *_ = listener.getsockname()
     host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
-    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+    return f"{scheme}://[{host}]:{port}" if ":" in host else f"{scheme}://{host}:{port}"

@@ -366,6 +366,17 @@ class User:
     admin: bool
     disabled: bool = False
     groups: tuple[str, ...] = ()
+    # What keeps the account up to date: "ldap", "oidc" or "list". Empty for the site's own.
+    authority: str = ""
+
+
+@dataclass(frozen=True)
+class AccountChange:
+    """One step of a synchronisation, such as ("join", "ada", "staff")."""
+
+    action: str
+    name: str
+    detail: str = ""
 
 
 @dataclass(frozen=True)

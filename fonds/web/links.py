@@ -5,7 +5,6 @@ error pages repeat the address.
 """
 
 import logging
-import re
 from itertools import islice
 
 from flask import Response, g, request
@@ -28,7 +27,6 @@ log = logging.getLogger(__name__)
 
 _PAGE = 200
 _METHODS = ("GET", "HEAD", "PUT")
-_SECRET = re.compile(f"(?<={LINK_PREFIX})[0-9a-f]{{16,}}")
 _DISCREET = {
     "Cache-Control": "no-store",
     "Referrer-Policy": "no-referrer",
@@ -38,9 +36,6 @@ _DISCREET = {
 
 
 def add_pages(console: Console, callers: Callers) -> None:
-    # It quotes a request line that it cannot parse.
-    logging.getLogger("gunicorn.error").addFilter(_without_secrets)
-
     @console.blueprint.before_app_request
     def follow_link() -> Response | None:
         """Not a route, since Flask would answer an odd method or name by itself."""
@@ -143,8 +138,3 @@ def _explain(console: Console, error: FondsError) -> Response:
     # 401 would have the browser show a dialog of its own.
     response.status_code = 403 if status == 401 else status
     return response
-
-
-def _without_secrets(record: logging.LogRecord) -> bool:
-    record.msg, record.args = _SECRET.sub("...", record.getMessage()), None
-    return True

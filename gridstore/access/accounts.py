@@ -86,6 +86,14 @@ def former_name(row: Row) -> str:
     return f"{row.name}~{row.id}"
 
 
+def is_name(name: str) -> bool:
+    return bool(_NAME.fullmatch(name))
+
+
+def signs_in_outside(row: Row) -> bool:
+    return bool(row.vouched and row.password_hash is None)
+
+
 def is_former(name: str) -> bool:
     return bool(_FORMER_NAME.fullmatch(name))
 
@@ -223,6 +231,8 @@ class Accounts:
 
         def change(tx: Transaction) -> None:
             user = account(tx, name, is_group=False)
+            if signs_in_outside(user) and who.id == user.id:
+                raise Conflict("your institution keeps your password: change it there")
             self._change(tx, who, user, "password", {"password_hash": hashed})
             tx.delete(tokens.c.user_id, [user.id])
             tx.delete(grid_passwords.c.user_id, [user.id])
@@ -235,7 +245,7 @@ class Accounts:
         who.require_admin("disable or enable users")
         user = account(tx, name, is_group=False)
         option = "disable" if disabled else "enable"
-        self._change(tx, who, user, option, {"is_disabled": disabled})
+        self._change(tx, who, user, option, {"is_disabled": disabled, "is_lapsed": False})
         require_an_admin_left(tx, name)
         audit.record(tx, who, "disable-user" if disabled else "enable-user", [(user.id, name)])
 
@@ -285,7 +295,7 @@ class Accounts:
         who.require_admin("list users")
         groups = _related_names(db, of="user_id", to="group_id")
         return [
-            User(row.name, row.is_admin, row.is_disabled, tuple(groups[row.id]))
+            User(row.name, row.is_admin, row.is_disabled, tuple(groups[row.id]), row.authority)
             for row in db.rows(_ACCOUNTS.where(~principals.c.is_group))
         ]
 

@@ -56,12 +56,14 @@ class GridPasswords:
 
     @writes
     def issue(self, tx: Transaction, who: Identity, name: str, chosen: str | None = None) -> Proof:
-        """In place of the user's lasting one."""
+        """In place of the user's lasting one. One who signs in outside gets none that lasts."""
         user_id = self._changing(tx, who, name)
         password = _generated() if chosen is None else _checked(chosen)
-        tx.execute(grid_passwords.delete().filter_by(user_id=user_id).where(_IS_LASTING))
+        expires = self.sign_in.limited(who, None) if who.id == user_id else None
+        theirs = grid_passwords.delete().filter_by(user_id=user_id)
+        tx.execute(theirs if expires else theirs.where(_IS_LASTING))
         audit.record(tx, who, "set-grid-password", [(user_id, name)])
-        return Proof(name, self._insert(tx, user_id, password, None), password)
+        return Proof(name, self._insert(tx, user_id, password, expires), password)
 
     @writes
     def revoke(self, tx: Transaction, who: Identity, name: str) -> None:
@@ -83,16 +85,18 @@ class GridPasswords:
         if seconds > LONGEST_LOAN_HOURS * 3600:
             raise InvalidInput(f"a grid password is lent for at most {LONGEST_LOAN_HOURS} hours")
         user_id, now = _managed(tx, who, name), timestamps.now()
+        expires = now + seconds * 1000
+        expires = (who.id == user_id and self.sign_in.limited(who, expires)) or expires
         loans = [row for row in tx.rows(_IN_FORCE, name=name, now=now) if row.expires]
         for row in () if chosen else loans:
-            is_fit = seconds * 500 < row.expires - now <= seconds * 1000
+            is_fit = (expires - now) / 2 < row.expires - now <= expires - now
             if is_fit and (password := self.seal.open(row.sealed, _label(user_id))):
                 return password
         if len(loans) >= _MOST_LOANS:
             raise Conflict(f"{name} has {_MOST_LOANS} temporary passwords already")
         is_old = grid_passwords.c.expires < now - _KEPT_AFTER_EXPIRY_MS
         tx.execute(grid_passwords.delete().filter_by(user_id=user_id).where(is_old))
-        self._insert(tx, user_id, password := chosen or _generated(), now + seconds * 1000)
+        self._insert(tx, user_id, password := chosen or _generated(), expires)
         audit.record(tx, who, "lend-grid-password", [(user_id, name)], f"{seconds} seconds")
         return password
 

@@ -143,6 +143,7 @@ class User:
     is_admin: bool
     is_disabled: bool
     groups: tuple[str, ...]
+    authority: str = ""
 
 
 @dataclass(frozen=True)

@@ -36,8 +36,9 @@ _THEIRS = (
 )
 _NO_ACCOUNT = {
     **dict.fromkeys(("is_disabled", "is_placeholder"), True),
-    **dict.fromkeys(("is_admin", "is_group_admin"), False),
-    **dict.fromkeys(("comment", "info"), ""),
+    **dict.fromkeys(("is_admin", "is_group_admin", "is_lapsed"), False),
+    **dict.fromkeys(("comment", "info", "authority", "subject"), ""),
+    "vouched": 0,
     "password_hash": None,
 }
 _FILES = lookup.NODES.where(nodes.c.path.is_(None)).limit(1)

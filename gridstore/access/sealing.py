@@ -14,14 +14,16 @@ from gridstore.resources.durability import sync_path, write_private_file
 if TYPE_CHECKING:
     from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
+KEY_FILE = "secret.key"
+
 _NONCE_BYTES = 12
 
 
 class Seal:
     """A secret opens only under the label that it was sealed with, so it cannot be moved."""
 
-    def __init__(self, key_file: Path) -> None:
-        self._key_file = key_file
+    def __init__(self, key_file: Path, key: str = "") -> None:
+        self._key_file, self._key = key_file, key
 
     def close(self, secret: str, label: str) -> str:
         nonce = secrets.token_bytes(_NONCE_BYTES)
@@ -32,8 +34,8 @@ class Seal:
         """None if it was sealed with another key, as after a restore."""
         from cryptography.exceptions import InvalidTag
 
-        data = base64.b64decode(sealed)
-        with suppress(InvalidTag):
+        with suppress(InvalidTag, ValueError):
+            data = base64.b64decode(sealed)
             nonce, rest = data[:_NONCE_BYTES], data[_NONCE_BYTES:]
             return self._cipher.decrypt(nonce, rest, label.encode()).decode()
         return None
@@ -42,6 +44,8 @@ class Seal:
     def _cipher(self) -> "AESGCM":
         from cryptography.hazmat.primitives.ciphers.aead import AESGCM  # slow to import
 
+        if self._key:
+            return AESGCM(bytes.fromhex(self._key))
         try:
             if not self._key_file.exists():
                 self._make_key()

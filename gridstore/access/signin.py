@@ -2,12 +2,13 @@
 
 import hashlib
 import secrets
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from sqlalchemy import bindparam, or_, select
 
 from gridstore import audit, paths, timestamps
+from gridstore.access import accounts
 from gridstore.access.model import (
     ANONYMOUS,
     ANONYMOUS_ID,
@@ -58,6 +59,9 @@ def identity_of(db: Reader, user_id: int) -> Identity:
 class SignIn:
     catalog: Catalog
     throttle: Throttle
+    outside_token_hours: float = 24
+    # For a user with no password here. It gives None for a wrong one.
+    ask_directory: Callable[[str, str], Identity | None] | None = None
     _passwords: PasswordChecker = field(default_factory=PasswordChecker)
 
     def with_password(self, name: str, password: str, address: str | None = None) -> Identity:
@@ -73,15 +77,20 @@ class SignIn:
             attempt = None if address is None else self.throttle.admit(db, name, address)
             rows = db.rows(_BY_NAME, name=paths.printable(name))
         stored = rows[0].password_hash if rows else None
-        if not self._passwords.remembers(stored, password):
-            is_right = self._passwords.matches(stored, password)
-            if attempt:
-                attempt.conclude(is_right)
-            if not is_right:
-                raise SignInRequired("the user name or password is wrong")
+        # A token that has expired is not passed on: a directory locks out those who keep trying.
+        if stored is None and self.ask_directory and not password.startswith(TOKEN_PREFIX):
+            who, is_remembered = self.ask_directory(name, password), False
+        else:
+            is_remembered = self._passwords.remembers(stored, password)
+            is_right = is_remembered or self._passwords.matches(stored, password)
+            who = _identity(rows) if is_right else None
+        if attempt and not is_remembered:
+            attempt.conclude(who is not None)
+        if who is None:
+            raise SignInRequired("the user name or password is wrong")
         if attempt:
             attempt.succeeded()
-        return _identity(rows)
+        return who
 
     def with_token(self, secret: str) -> Identity:
         if rows := self._token_rows(secret):
@@ -116,12 +125,30 @@ class SignIn:
         who.require_signed_in("make tokens")
         paths.check_text(label, "the label")
         expires = None if lifetime_seconds is None else timestamps.now() + lifetime_seconds * 1000
-        token = Token(tx.new_id(), label, tx.now, expires)
+        token = Token(tx.new_id(), label, tx.now, self.limited(who, expires))
         secret = TOKEN_PREFIX + secrets.token_urlsafe(32)
         tx.execute(tokens.delete().where(tokens.c.user_id == who.id, tokens.c.expires < tx.now))
         tx.insert(tokens, [{**vars(token), "user_id": who.id, "digest": _digest(secret)}])
         audit.record(tx, who, "issue-token", [(token.id, label)])
         return token, secret
+
+    @reads
+    def latest_expiry(self, db: Reader, who: Identity) -> int | None:
+        """For the credentials of one who signs in at their institution. Others have no limit.
+
+        It is counted from that sign-in, so that a token cannot be used to prolong itself.
+        """
+        user = db.row(select(principals).filter_by(id=who.id))
+        if user is None or not accounts.signs_in_outside(user):
+            return None
+        return int(user.vouched + self.outside_token_hours * 3_600_000)
+
+    def limited(self, who: Identity, expires: int | None) -> int | None:
+        if (latest := self.latest_expiry(who)) is None:
+            return expires
+        if latest <= timestamps.now():
+            raise PermissionDenied("sign in at your institution again first")
+        return min(latest, expires or latest)
 
     @reads
     def tokens(self, db: Reader, who: Identity) -> list[Token]:

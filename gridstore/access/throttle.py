@@ -4,6 +4,7 @@ import hashlib
 import ipaddress
 import logging
 import math
+import unicodedata
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
@@ -72,7 +73,8 @@ class Throttle:
 
     def admit(self, db: Reader, name: str, address: str) -> Attempt:
         """A right password is refused like a wrong one, or the guessing could go on."""
-        allowances = _allowances(name[:100], address)
+        # A directory takes every spelling of a name, so each must not get its own allowance.
+        allowances = _allowances(unicodedata.normalize("NFKC", name[:100]).casefold(), address)
         return Attempt(self.catalog, allowances, next(iter(allowances)) in _admit(db, allowances))
 
     def forget_old(self) -> None:

@@ -2,66 +2,73 @@
 
 import sqlite3
 import threading
-from collections import deque
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass
-from functools import wraps
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import partial, wraps
+from itertools import count
 from typing import Any, Concatenate, ParamSpec, Protocol, TypeVar
 
-from sqlalchemy import Connection, Select
-from sqlalchemy.exc import DatabaseError, IntegrityError, OperationalError
+from sqlalchemy import Select
+from sqlalchemy.exc import DatabaseError, IntegrityError
 
 from gridstore import timestamps
 from gridstore.batching import BATCH_SIZE
 from gridstore.catalog import marks
 from gridstore.catalog.backends import explain_failure, open_backend
+from gridstore.catalog.committing import Interrupted, Transactions
 from gridstore.catalog.schema import Schema
-from gridstore.catalog.transaction import Listener, Reader, Row, Sequences, Transaction
+from gridstore.catalog.transaction import Reader, Row, Sequences, Transaction
 from gridstore.errors import Unavailable
 
 P = ParamSpec("P")
 T = TypeVar("T")
+Rider = Callable[[Transaction], object]
 
 _MOST_MEMOS = 10_000
 
 
-@dataclass
-class _Unit:
-    work: Callable[[Transaction], Any]
-    result: Any = None
-    error: BaseException | None = None
-    is_finished: bool = False
-
-
 class _Current(threading.local):
     view: Reader | None = None
+    riders: tuple[Rider, ...] = ()
 
 
 class Catalog:
     """A read or write that starts inside another one joins it, so services can call services."""
 
-    def __init__(self, url: str, schemas: Sequence[Schema]) -> None:
+    def __init__(
+        self,
+        url: str,
+        schemas: Sequence[Schema],
+        *,
+        patience_seconds: float = 0,
+        has_many_clocks: bool = False,
+        before_upgrade: Callable[[Transaction], None] = lambda _tx: None,
+    ) -> None:
         self.schemas = schemas
         self.tables = [table for schema in schemas for table in schema.tables]
-        self.before_commit: list[Callable[[Connection], None]] = []
-        self.listeners: list[Listener] = []
+        self._has_many_clocks = has_many_clocks
         self._current = _Current()
         self._memo: dict[object, Any] = {}
-        self._waiting: deque[_Unit] = deque()
-        self._turn = threading.Lock()
         try:
             self._backend = open_backend(url)
-            driver: Any = self._backend.engine.dialect.loaded_dbapi
-            self._failures = (OperationalError, driver.OperationalError)
-            self._migrate(schemas)
+            self._transactions = Transactions(self._backend)
+            self.before_commit = self._transactions.before_commit
+            self.listeners = self._transactions.listeners
+            self._migrate(before_upgrade)
         except IntegrityError:
             raise
         except (DatabaseError, sqlite3.DatabaseError, OSError) as error:
             raise explain_failure(error) from error
+        # Only now, so that a wrong URL is reported at once.
+        self._transactions.patience_seconds = patience_seconds
 
     def close(self) -> None:
         self._backend.close()
+
+    def require_answer(self) -> None:
+        """Without waiting for a database that is away."""
+        with self._transactions.snapshot(is_patient=False) as connection:
+            Sequences(connection).last_tick()
 
     @contextmanager
     def read(self) -> Iterator[Reader]:
@@ -71,7 +78,7 @@ class Catalog:
             return
         if len(self._memo) > _MOST_MEMOS:
             self._memo = {}
-        with self._begin(self._backend.begin_read) as connection:
+        with self._transactions.snapshot() as connection:
             self._current.view = view = Reader(connection, self._memo)
             try:
                 yield view
@@ -104,107 +111,67 @@ class Catalog:
             following = ordered.where(key > page[-1]._mapping[key])
 
     def write(self, work: Callable[[Transaction], T]) -> T:
-        """Run `work` atomically, and return once it is durable. It may run on another thread."""
+        """Run `work` atomically, and return once it is durable.
+
+        It may run on another thread, and it runs again if the database has lost its transaction.
+        So it must use up nothing, and leave nothing outside the catalog that a second run doubles.
+        """
         if isinstance(self._current.view, Transaction):
             return work(self._current.view)
-        unit = _Unit(work)
-        self._waiting.append(unit)
-        with self._turn:
-            if not unit.is_finished:
-                self._commit_waiting()
-        if unit.error is not None:
-            raise unit.error
-        result: T = unit.result
-        return result
-
-    def settled_time(self) -> int:
-        """The present, or if a write is under way, a time before it began.
-
-        A change is dated when it starts and seen when it commits. A reader who asks for all that
-        is later than this time therefore misses none.
-        """
-        now = timestamps.now()
-        try:
-            if not self._backend.has_writer():
-                return now
-        except self._failures as error:
-            raise explain_failure(error) from error
-        with self.read() as db:
-            return min(now, Sequences(db.connection).last_tick())
-
-    def _commit_waiting(self) -> None:
-        """Whoever gets the turn commits for all who queued meanwhile, with one sync."""
-        group = [self._waiting.popleft() for _ in range(len(self._waiting))]
-        try:
-            with self._backend.writers_turn(), self._begin(self._backend.begin_write) as connection:
-                group += [self._waiting.popleft() for _ in range(len(self._waiting))]
-                sequences = Sequences(connection)
-                for unit in group:
-                    self._run(unit, Transaction(connection, sequences, self.listeners))
-                sequences.save()
-                for hook in self.before_commit:
-                    hook(connection)
-        except Exception as error:
-            for unit in group:
-                unit.error = error
-        except BaseException:
-            for unit in group:
-                unit.error = Unavailable("the commit was interrupted")
-            raise
-        finally:
-            for unit in group:
-                unit.is_finished = True
-
-    def _run(self, unit: _Unit, tx: Transaction) -> None:
-        driver = _driver(tx.connection)
-        outer, self._current.view = self._current.view, tx
-        driver.execute("SAVEPOINT unit")
-        try:
-            unit.result = unit.work(tx)
-        except self._failures:
-            raise
-        except Exception as error:
-            unit.error = error
-            driver.execute("ROLLBACK TO SAVEPOINT unit")
-        finally:
-            self._current.view = outer
-        driver.execute("RELEASE SAVEPOINT unit")
+        return self._transactions.write(partial(self._within, self._current.riders, work))
 
     @contextmanager
-    def _begin(self, begin: str) -> Iterator[Connection]:
+    def riding(self, rider: Rider) -> Iterator[None]:
+        """Have each write of this thread begin with `rider`, which may refuse it by raising."""
+        outer = self._current.riders
+        self._current.riders = (*outer, rider)
         try:
-            connection = self._backend.acquire()
-            driver = _driver(connection)
-            try:
-                driver.execute(begin)
-                yield connection
-                driver.execute("COMMIT")
-            except BaseException:
-                with suppress(Exception):  # the database may have rolled back by itself
-                    driver.execute("ROLLBACK")
-                raise
-            finally:
-                self._backend.release(connection)
-        except self._failures as error:
-            raise explain_failure(error) from error
+            yield
+        finally:
+            self._current.riders = outer
 
-    def _migrate(self, schemas: Sequence[Schema]) -> None:
+    def settled_time(self) -> int:
+        """The present, or if a write may be under way, a time before it began.
+
+        A change is dated when it starts and seen when it commits. A reader who asks for all that
+        is later than this time therefore misses none. Another machine's clock may be behind ours,
+        but it never dates a change before the last one.
+        """
+        now = timestamps.now()
+        if self._has_many_clocks or self._transactions.persistently(self._backend.has_writer):
+            with self.read() as db:
+                return min(now, Sequences(db.connection).last_tick())
+        return now
+
+    def _within(
+        self, riders: Sequence[Rider], work: Callable[[Transaction], T], tx: Transaction
+    ) -> T:
+        outer, self._current.view = self._current.view, tx
+        try:
+            for rider in riders:
+                rider(tx)
+            return work(tx)
+        finally:
+            self._current.view = outer
+
+    def _migrate(self, before_upgrade: Callable[[Transaction], None]) -> None:
+        def outdated(db: Reader) -> list[Schema]:
+            return [each for each in self.schemas if not each.is_current(db.connection)]
+
         with self.read() as db:
-            if all(schema.revision(db.connection) == schema.head for schema in schemas):
+            if not outdated(db) and marks.are_installed(db.connection):
                 return
 
         def migrate(tx: Transaction) -> None:
+            if (some := outdated(tx)) and self.schemas[0].revision(tx.connection):
+                before_upgrade(tx)
             marks.remove(tx.connection)
-            for schema in schemas:
+            for schema in some:
                 schema.bring_to_head(tx.connection)
             marks.install(tx.connection, self.tables)
             Sequences(tx.connection).start()
 
         self.write(migrate)
-
-
-def _driver(connection: Connection) -> Any:
-    return connection.connection.driver_connection
 
 
 class Service(Protocol):
@@ -220,6 +187,11 @@ def reads(method: Callable[Concatenate[S, Reader, P], T]) -> Callable[Concatenat
 
     @wraps(method)
     def in_snapshot(service: S, /, *args: P.args, **kwargs: P.kwargs) -> T:
+        try:
+            with service.catalog.read() as db:
+                return method(service, db, *args, **kwargs)
+        except Interrupted:
+            _require_unspent(args, kwargs)
         with service.catalog.read() as db:
             return method(service, db, *args, **kwargs)
 
@@ -231,6 +203,19 @@ def writes(method: Callable[Concatenate[S, Transaction, P], T]) -> Callable[Conc
 
     @wraps(method)
     def in_transaction(service: S, /, *args: P.args, **kwargs: P.kwargs) -> T:
-        return service.catalog.write(lambda tx: method(service, tx, *args, **kwargs))
+        runs = count()
+
+        def work(tx: Transaction) -> T:
+            if next(runs):
+                _require_unspent(args, kwargs)
+            return method(service, tx, *args, **kwargs)
+
+        return service.catalog.write(work)
 
     return in_transaction
+
+
+def _require_unspent(args: Sequence[object], kwargs: Mapping[str, object]) -> None:
+    """A second run would find an iterator empty, and succeed with nothing."""
+    if any(isinstance(each, Iterator) for each in (*args, *kwargs.values())):
+        raise Unavailable("the catalog was interrupted, and nothing was changed: try again")

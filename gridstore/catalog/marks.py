@@ -11,6 +11,7 @@ from sqlalchemy import Connection, Integer, Table
 from gridstore.catalog.columns import SECRET, TRANSIENT
 
 _PREFIX = "mark_"
+_NOTE = "INSERT INTO journal_marks (table_name, row_key)"
 _FIRST_NEW_ID = "(SELECT value FROM counters WHERE name = 'id')"
 
 
@@ -23,16 +24,14 @@ def begins_with_id(table: Table) -> bool:
     return isinstance(first.type, Integer) and (first.name == "id" or first.name.endswith("_id"))
 
 
+def are_installed(connection: Connection) -> bool:
+    return bool(_names(connection))
+
+
 def remove(connection: Connection) -> None:
-    run = connection.exec_driver_sql
-    if connection.dialect.name == "sqlite":
-        listing, dropping = "SELECT name FROM sqlite_master WHERE type = 'trigger'", "TRIGGER {}"
-    else:
-        listing = "SELECT proname FROM pg_proc WHERE pronamespace = current_schema()::regnamespace"
-        dropping = "FUNCTION {} CASCADE"
-    for name in run(listing).scalars().all():
-        if name.startswith(_PREFIX):
-            run(f"DROP {dropping.format(name)}")
+    dropping = "TRIGGER {}" if connection.dialect.name == "sqlite" else "FUNCTION {} CASCADE"
+    for name in _names(connection):
+        connection.exec_driver_sql(f"DROP {dropping.format(name)}")
 
 
 def install(connection: Connection, tables: Iterable[Table]) -> None:
@@ -43,11 +42,22 @@ def install(connection: Connection, tables: Iterable[Table]) -> None:
                 connection.exec_driver_sql(statement)
 
 
+def _names(connection: Connection) -> list[str]:
+    listing = (
+        "SELECT name FROM sqlite_master WHERE type = 'trigger'"
+        if connection.dialect.name == "sqlite"
+        else "SELECT proname FROM pg_proc WHERE pronamespace = current_schema()::regnamespace"
+        f" AND proname >= '{_PREFIX}' AND proname < '{_PREFIX}~'"
+    )
+    return [e for e in connection.exec_driver_sql(listing).scalars() if e.startswith(_PREFIX)]
+
+
 def _for_sqlite(table: Table) -> Iterator[str]:
     def trigger(name: str, event: str, row: str) -> str:
         return (
             f'CREATE TRIGGER {_PREFIX}{table.name}_{name} AFTER {event} ON "{table.name}" '
-            f"WHEN {_is_old(table, row)} BEGIN {_note(table, row, 'json_array')}; END"
+            f"WHEN {_is_old(table, row)} "
+            f"BEGIN {_NOTE} VALUES ({_mark(table, row, 'json_array')}); END"
         )
 
     keys = ", ".join(f'"{column.name}"' for column in table.primary_key)
@@ -58,20 +68,22 @@ def _for_sqlite(table: Table) -> Iterator[str]:
 
 
 def _for_postgresql(table: Table) -> Iterator[str]:
-    name = _PREFIX + table.name
-    steps = " ".join(
-        f"IF TG_OP <> '{absent_in}' AND {_is_old(table, row)} "
-        f"THEN {_note(table, row, 'json_build_array')}; END IF;"
-        for row, absent_in in (("OLD", "INSERT"), ("NEW", "DELETE"))
+    """Once for a statement, not for each of its rows."""
+    before, after = (
+        f"SELECT {_mark(table, rows, 'json_build_array')} FROM {rows} WHERE {_is_old(table, rows)}"
+        for rows in ("old_rows", "new_rows")
     )
+    name, old, new = _PREFIX + table.name, "OLD TABLE old_rows", "NEW TABLE new_rows"
     yield (
-        f"CREATE FUNCTION {name}() RETURNS trigger LANGUAGE plpgsql "
-        f"AS $$ BEGIN {steps} RETURN NULL; END $$"
+        f"CREATE FUNCTION {name}() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN "
+        f"IF TG_OP = 'INSERT' THEN {_NOTE} {after}; ELSIF TG_OP = 'DELETE' THEN {_NOTE} {before}; "
+        f"ELSE {_NOTE} {before} UNION {after}; END IF; RETURN NULL; END $$"
     )
-    yield (
-        f'CREATE TRIGGER {name} AFTER INSERT OR UPDATE OR DELETE ON "{table.name}" '
-        f"FOR EACH ROW EXECUTE FUNCTION {name}()"
-    )
+    for event, rows in (("insert", new), ("update", f"{old} {new}"), ("delete", old)):
+        yield (
+            f'CREATE TRIGGER {name}_{event} AFTER {event} ON "{table.name}" '
+            f"REFERENCING {rows} FOR EACH STATEMENT EXECUTE FUNCTION {name}()"
+        )
 
 
 def _is_old(table: Table, row: str) -> str:
@@ -79,9 +91,6 @@ def _is_old(table: Table, row: str) -> str:
     return f'{row}."{first}" < {_FIRST_NEW_ID}' if begins_with_id(table) else "TRUE"
 
 
-def _note(table: Table, row: str, as_json: str) -> str:
+def _mark(table: Table, row: str, as_json: str) -> str:
     key = ", ".join(f'{row}."{column.name}"' for column in table.primary_key)
-    return (
-        "INSERT INTO journal_marks (table_name, row_key) "
-        f"VALUES ('{table.name}', CAST({as_json}({key}) AS TEXT))"
-    )
+    return f"'{table.name}', CAST({as_json}({key}) AS TEXT)"

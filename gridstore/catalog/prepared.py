@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import Boolean, Connection
 
-_KEYS = re.compile(r"__\[POSTCOMPILE_keys[^\]]*\]")
+_KEYS = re.compile(r"IN \(__\[POSTCOMPILE_keys[^\]]*\]\)")
 
 
 class _Compiled(NamedTuple):
@@ -39,9 +39,12 @@ class Prepared:
         if "keys" in names:
             at = names.index("keys")
             keys: Any = values[at]
-            values[at : at + 1] = keys
-            mark = "?" if dialect.name == "sqlite" else "%s"
-            sql = _KEYS.sub(",".join([mark] * len(keys)), sql)
+            if dialect.name == "sqlite":
+                values[at : at + 1] = keys
+                sql = _KEYS.sub(f"IN ({','.join('?' * len(keys))})", sql)
+            else:  # one statement for any number of keys, so that the server keeps its plan
+                values[at] = _as_array(keys)
+                sql = _KEYS.sub("= ANY(%s)", sql)
         driver: Any = connection.connection.driver_connection
         return list(driver.execute(sql, values).fetchall())
 
@@ -63,6 +66,15 @@ class Prepared:
         }
         self._compiled[dialect.name] = _Compiled(str(compiled), compiled.positiontup, constants)
         return self._compiled[dialect.name]
+
+
+def _as_array(keys: Sequence[object]) -> str:
+    """As a literal of no type, which takes that of its column. The driver's own is slower."""
+    quoted = (
+        "NULL" if key is None else '"' + str(key).replace("\\", "\\\\").replace('"', '\\"') + '"'
+        for key in keys
+    )
+    return "{" + ",".join(quoted) + "}"
 
 
 def positional(dialect_class: Any) -> Any:

@@ -31,19 +31,21 @@ class Schema:
             return None
         return connection.scalar(select(table))
 
-    def bring_to_head(self, connection: Connection) -> None:
-        revision = self.revision(connection)
-        if revision is None:
-            self.metadata.create_all(connection, checkfirst=False)
-            table = self.version_table
-            table.create(connection)
-            connection.execute(table.insert().values(version_num=self.head))
-        elif revision > self.head:
+    def is_current(self, connection: Connection) -> bool:
+        if (revision := self.revision(connection)) and revision > self.head:
             raise Conflict(
                 f"the catalog was written by a newer fonds ({self.name} revision {revision}; "
                 f"this one knows {self.head}): upgrade fonds"
             )
-        elif revision < self.head:
+        return revision == self.head
+
+    def bring_to_head(self, connection: Connection) -> None:
+        if self.revision(connection) is None:
+            self.metadata.create_all(connection, checkfirst=False)
+            table = self.version_table
+            table.create(connection)
+            connection.execute(table.insert().values(version_num=self.head))
+        else:
             self.migrate(connection)
 
     def migrate(self, connection: Connection, revision: str | None = None) -> None:

@@ -2,15 +2,14 @@
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from functools import cache
-from itertools import chain
-from operator import itemgetter
 from typing import Any
 
 from sqlalchemy import Connection, Executable, Table, bindparam, select
 
 from gridstore import timestamps
 from gridstore.batching import BATCH_SIZE, batched
-from gridstore.catalog.prepared import Prepared, positional
+from gridstore.catalog import inserting
+from gridstore.catalog.prepared import Prepared
 from gridstore.tables import counters
 
 Row = Any
@@ -25,7 +24,6 @@ _COUNTERS = Prepared(
 _SET_COUNTER = (
     counters.update().where(counters.c.name == bindparam("counter")).values(value=bindparam("to"))
 )
-_ROWS_AT_ONCE = 50
 _FIRST_FREE_ID = 100  # lower ids are constants in the code
 
 
@@ -143,23 +141,8 @@ class Transaction(Reader):
             self.connection.execute(statement, parameters)
 
     def insert(self, table: Table, rows: Sequence[Values], on_conflict: str = "") -> None:
-        """Insert rows that all have the same keys, of which there are at least two.
-
-        The rows go straight to the driver: Core's handling of each parameter costs more than
-        SQLite's work does.
-        """
-        if rows:
-            dialect_class: Any = type(self.connection.dialect)
-            sql, as_tuple = insertion(table, tuple(rows[0]), dialect_class)
-            values, run = list(map(as_tuple, rows)), self.connection.exec_driver_sql
-            if dialect_class.name == "sqlite" and (joined := len(rows) - len(rows) % _ROWS_AT_ONCE):
-                # For a table with triggers, SQLite keeps a journal of each statement.
-                longer = sql + f", {sql[sql.rindex('(') :]}" * (_ROWS_AT_ONCE - 1) + on_conflict
-                groups = batched(values[:joined], _ROWS_AT_ONCE)
-                run(longer, [tuple(chain.from_iterable(group)) for group in groups])
-                values = values[joined:]
-            if values:
-                run(sql + on_conflict, values)
+        """Insert rows that all have the same keys."""
+        inserting.insert(self.connection, table, rows, on_conflict)
 
     def delete(self, column: Any, keys: Collection[object]) -> None:
         """Delete the rows of the column's table in which it holds one of the keys."""
@@ -167,15 +150,6 @@ class Transaction(Reader):
 
 
 Listener = Callable[[Transaction, object], None]
-
-
-@cache
-def insertion(
-    table: Table, columns: tuple[str, ...], dialect_class: Any
-) -> tuple[str, Callable[[Values], Any]]:
-    dialect = positional(dialect_class)
-    compiled = table.insert().inline().compile(dialect=dialect, column_keys=list(columns))
-    return str(compiled), itemgetter(*compiled.positiontup or ())
 
 
 @cache

@@ -20,6 +20,8 @@ PROOF_HEADER = "X-CSRF-Token"
 INTERNAL_CALLER = "fonds.caller"
 # The key for the Host header as it came, where the base URL has replaced it.
 SENT_HOST = "fonds.sent_host"
+# The key under which the log finds who made a request.
+CALLER_NAME = "fonds.caller_name"
 CHALLENGE = {"WWW-Authenticate": 'Basic realm="fonds", charset="UTF-8"'}
 
 _SAFE_METHODS = ("GET", "HEAD")
@@ -46,6 +48,7 @@ class Callers:
             who = self._from_credentials(environ, address, proof, user_of)
             origin = Origin(address, environ["wsgi.url_scheme"], environ["REQUEST_METHOD"], is_soap)
             who = Identity(who.id, who.name, who.principal_ids, who.is_admin, origin)
+            environ[CALLER_NAME] = who.name
         return who
 
     def is_operator(self) -> bool:

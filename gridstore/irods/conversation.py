@@ -31,14 +31,25 @@ class Conversation:
         self._services, self._options, self._calls = services, services.options, calls
         self._channel, self._origin = channel, Origin(address, "irods")
         self._packing: XmlPacking | NativePacking = _XML
+        self._session: Session | None = None
+        self._is_answering = False
 
-    def hold(self, on_sign_in: Callable[[], None]) -> None:
+    @property
+    def has_open_files(self) -> bool:
+        return bool(self._session and self._session.open_files)
+
+    @property
+    def is_busy(self) -> bool:
+        return self._is_answering or self.has_open_files
+
+    def hold(self, on_sign_in: Callable[[], None], takes_calls: Callable[[], bool]) -> None:
         channel = self._channel
         channel.deadline = time.monotonic() + self._options.sign_in_seconds
         try:
             if session := self._begin():
+                self._session = session
                 with session.leftovers:
-                    self._converse(session, on_sign_in)
+                    self._converse(session, on_sign_in, takes_calls)
         except (Hangup, OSError, FondsError) as error:
             log.info("the connection from %s ended: %s", self._origin.address, error)
         except Malformed as error:
@@ -99,19 +110,23 @@ class Conversation:
             raise Malformed("raw bytes came before sign-in")
         return self._channel.body(header, MOST_BYTES_BEFORE_SIGN_IN)
 
-    def _converse(self, session: Session, on_sign_in: Callable[[], None]) -> None:
+    def _converse(
+        self, session: Session, on_sign_in: Callable[[], None], takes_calls: Callable[[], bool]
+    ) -> None:
         for _ in range(MOST_CALLS_BEFORE_SIGN_IN):
             if not self._exchange(session):
                 return
             if session.proof:
                 self._channel.deadline = None
                 on_sign_in()
-                while self._exchange(session):
+                while takes_calls() and self._exchange(session):
                     pass
                 return
 
     def _exchange(self, session: Session) -> bool:
+        self._is_answering = False
         header = self._channel.header()
+        self._is_answering = True
         if header.type == "RODS_DISCONNECT":
             self._channel.end_tls()
             return False

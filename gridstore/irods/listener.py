@@ -27,7 +27,8 @@ class Listener:
         self._lock = threading.Lock()
         self._open: dict[Channel, threading.Thread] = {}
         self._unsigned: dict[Channel, str] = {}
-        self._is_stopping = False
+        self._conversations: set[Conversation] = set()
+        self._is_stopping, self._cut_off_at = False, 0.0
 
     def run(self) -> None:
         """Until `stop`, after which it ends every connection."""
@@ -39,8 +40,11 @@ class Listener:
             except TimeoutError:
                 continue
             except OSError as error:  # such as too many open files
-                log.error("a connection could not be accepted: %s", error)
                 time.sleep(_PAUSE_SECONDS)
+                if not self._is_stopping:
+                    log.error("a connection could not be accepted: %s", error)
+        while time.monotonic() < self._cut_off_at and any(e.is_busy for e in self._every()):
+            time.sleep(_PAUSE_SECONDS)
         with self._lock:
             left = dict(self._open)
         for channel in left:
@@ -49,8 +53,18 @@ class Listener:
         for thread in left.values():
             thread.join(5)
 
-    def stop(self) -> None:
+    def stop(self, grace_seconds: float = 0) -> None:
+        """Calls and open files get so long to be finished."""
+        self._cut_off_at = time.monotonic() + grace_seconds
         self._is_stopping = True
+
+    def _every(self) -> list[Conversation]:
+        with self._lock:
+            return [*self._conversations]
+
+    def _takes_calls(self) -> bool:
+        """A transfer may need its client's other connections too."""
+        return not self._is_stopping or any(each.has_open_files for each in self._every())
 
     def _admit(self, peer: socket.socket, address: str) -> None:
         options = self._services.options
@@ -72,12 +86,16 @@ class Listener:
             with self._lock:
                 self._unsigned.pop(channel, None)
 
+        conversation = Conversation(self._services, self._calls, channel, address)
+        with self._lock:
+            self._conversations.add(conversation)
         try:
-            Conversation(self._services, self._calls, channel, address).hold(on_sign_in)
+            conversation.hold(on_sign_in, self._takes_calls)
         except Exception:
             log.exception("the connection from %s failed", address)
         finally:
             with self._lock:
                 self._unsigned.pop(channel, None)
+                self._conversations.remove(conversation)
                 del self._open[channel]
             channel.socket.close()

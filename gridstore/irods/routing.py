@@ -1,6 +1,6 @@
 """Calls by their number, and what a handler gets and gives."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
@@ -57,6 +57,7 @@ class Session:
     ticket: str = ""
     # Whether the ticket had a use left for this connection. Clients query after a download too.
     ticket_was_good: bool = False
+    open_files: Collection[int] = ()
     # Closed with the connection, however it ends.
     leftovers: ExitStack = field(default_factory=ExitStack)
     _kept: dict[object, Any] = field(default_factory=dict)

@@ -3,21 +3,25 @@
 import logging
 import os
 import secrets
-import socket
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
+from functools import partial
 
-from sqlalchemy import select
+from sqlalchemy import bindparam, select
 
 from gridstore import timestamps
 from gridstore.catalog.database import Catalog, reads, writes
+from gridstore.catalog.prepared import Prepared
 from gridstore.catalog.transaction import Reader, Transaction
 from gridstore.errors import Unavailable
+from gridstore.jobs import holders
 from gridstore.tables import chores, leases
 
 log = logging.getLogger(__name__)
+
+_LEASE = Prepared(select(leases).where(leases.c.name == bindparam("name")))
 
 
 class Leases:
@@ -26,9 +30,13 @@ class Leases:
         self._seconds = seconds
 
     @contextmanager
-    def hold(self, name: str) -> Iterator[bool]:
-        """Yield whether the lease was free. If so, it is renewed until the block ends."""
-        holder = f"{socket.gethostname()} {os.getpid()} {secrets.token_hex(4)}"
+    def hold(self, name: str, *, fences: bool = True) -> Iterator[bool]:
+        """Yield whether the lease was free. If so, it is renewed until the block ends.
+
+        A holder who was held up for too long may lose it. With `fences`, its thread can then
+        commit nothing more. That is not for a generator, whose thread does other work meanwhile.
+        """
+        holder = holders.name_for(os.getpid(), secrets.token_hex(4))
         with self.catalog.read() as db:
             is_free = _is_free(db, name, holder)
         if not (is_free and self._take(name, holder)):
@@ -38,7 +46,12 @@ class Leases:
         renewer = threading.Thread(target=self._renew, args=(name, holder, released), daemon=True)
         renewer.start()
         try:
-            yield True
+            with (
+                self.catalog.riding(partial(_require_held, name, holder))
+                if fences
+                else nullcontext()
+            ):
+                yield True
         finally:
             released.set()
             renewer.join()
@@ -46,10 +59,10 @@ class Leases:
             self.catalog.write(lambda tx: tx.execute(release))
 
     @contextmanager
-    def wait_for(self, name: str, seconds: float) -> Iterator[None]:
+    def wait_for(self, name: str, seconds: float, *, fences: bool = False) -> Iterator[None]:
         deadline = time.monotonic() + seconds
         while True:
-            with self.hold(name) as is_ours:
+            with self.hold(name, fences=fences) as is_ours:
                 if is_ours:
                     yield
                     return
@@ -76,28 +89,27 @@ class Leases:
         tx.insert(leases, [{"name": name, "holder": holder, "expires": expires}])
         return True
 
+    @writes
+    def _extend(self, tx: Transaction, name: str, holder: str) -> bool:
+        """Not once another has had it, even if that one has let go again."""
+        ours = leases.update().filter_by(name=name, holder=holder)
+        return bool(tx.execute(ours, expires=timestamps.now() + int(self._seconds * 1000)))
+
     def _renew(self, name: str, holder: str, released: threading.Event) -> None:
         while not released.wait(self._seconds / 3):
             with suppress(Unavailable):
-                if not self._take(name, holder):
+                if not self._extend(name, holder):
                     log.warning("another worker took over the lease on %s jobs", name)
                     return
 
 
 def _is_free(db: Reader, name: str, claimant: str) -> bool:
-    lease = db.row(select(leases).where(leases.c.name == name))
+    lease = db.row(_LEASE, name=name)
     if lease is None or lease.holder == claimant or lease.expires < timestamps.now():
         return True
-    # After a crash on this machine there is no need to wait for the lease to run out.
-    host, pid, _ = lease.holder.rsplit(" ", 2)
-    return host == socket.gethostname() and not _is_running(int(pid))
+    return holders.has_died(lease.holder)
 
 
-def _is_running(pid: int) -> bool:
-    try:
-        os.kill(pid, 0)
-    except ProcessLookupError:
-        return False
-    except PermissionError:
-        pass
-    return True
+def _require_held(name: str, holder: str, tx: Transaction) -> None:
+    if (lease := tx.row(_LEASE, name=name)) is None or lease.holder != holder:
+        raise Unavailable(f"another worker has taken over '{name}'")

@@ -29,7 +29,7 @@ _COALESCE = f""" ON CONFLICT (kind, subject_id) DO UPDATE SET
           THEN excluded.due ELSE jobs.queued + {_LONGEST_POSTPONEMENT_MS} END"""
 
 _OF_KIND = jobs.c.kind == bindparam("of_kind")
-_DUE = (
+_DUE = Prepared(
     select(jobs.c.subject_id, jobs.c.generation, jobs.c.attempts)
     .where(_OF_KIND, jobs.c.due <= bindparam("now"))
     .order_by(jobs.c.due)

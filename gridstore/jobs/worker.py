@@ -13,9 +13,11 @@ from gridstore.jobs.outbox import Job, Outbox
 log = logging.getLogger(__name__)
 
 # A server has a thread for each, so that a slow host, disk or tape holds up no other work.
-LANES = ("main", "remote", "journal", "storage", "fixity", "rules", "delay", "sites")
+LANES = ("main", "remote", "journal", "storage", "fixity", "rules", "delay", "sites", "directory")
 MAIN_LANE, REMOTE_LANE, JOURNAL_LANE, STORAGE_LANE, FIXITY_LANE, RULES_LANE = LANES[:6]
-DELAY_LANE, SITES_LANE = LANES[6:]
+DELAY_LANE, SITES_LANE, DIRECTORY_LANE = LANES[6:]
+# Their chores are long, so they keep their interval across restarts and workers.
+_OF_LONG_CHORES = (FIXITY_LANE, DIRECTORY_LANE)
 
 
 @dataclass(frozen=True)
@@ -60,20 +62,20 @@ class Worker:
     _chores_due: dict[str, float] = field(default_factory=dict)
 
     def do_chores(self, lane: str = MAIN_LANE) -> None:
-        """Each runs when a worker starts, and from then on at its interval.
-
-        Those of the fixity lane are long, so they keep their interval across restarts and workers.
-        """
+        """A short one runs when a worker starts, and from then on at its interval."""
+        is_long = lane in _OF_LONG_CHORES
         for chore in self.chores:
             if chore.lane != lane or time.monotonic() < self._chores_due.get(chore.name, 0):
                 continue
-            pause = min(chore.every_seconds, 60) if lane == FIXITY_LANE else chore.every_seconds
+            pause = min(chore.every_seconds, 60) if is_long else chore.every_seconds
             self._chores_due[chore.name] = time.monotonic() + pause
             try:
-                if lane == FIXITY_LANE:
+                if is_long:
                     self._run_if_due(chore)
                 else:
                     chore.run()
+            except Unavailable as error:
+                log.warning("the chore %s must wait: %s", chore.name, error)
             except Exception:
                 log.exception("the chore %s failed", chore.name)
 
@@ -89,7 +91,11 @@ class Worker:
     def work_once(self, among: Callable[[Handler], bool] | None = None) -> bool:
         """Run one batch of each kind that is due and not leased. Return whether there was any."""
         worked = False
-        for handler in (e for each in filter(among, self.handlers) for e in each.for_each_party()):
+        with self.outbox.catalog.read():  # an idle worker asks often, so all in one snapshot
+            handlers = [e for each in filter(among, self.handlers) for e in each.for_each_party()]
+            if not any(self.outbox.due(each.kind, 1) for each in handlers):
+                return False
+        for handler in handlers:
             if not self.outbox.due(handler.kind, 1):
                 continue
             with self.leases.hold(handler.lease or handler.kind) as is_ours:

@@ -8,14 +8,13 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import Boolean, Connection, LargeBinary, MetaData, Table, bindparam, inspect, select
+from sqlalchemy import Boolean, LargeBinary, Table, inspect, select
 from sqlalchemy.exc import DatabaseError
 
 from gridstore.batching import batched
-from gridstore.catalog import marks
+from gridstore.catalog import copying, inserting
 from gridstore.catalog.backends import explain_failure, open_backend
 from gridstore.catalog.schema import Schema
-from gridstore.catalog.transaction import insertion
 from gridstore.errors import Conflict
 from gridstore.journal import segments
 from gridstore.journal.finding import Segment
@@ -37,36 +36,21 @@ def load(url: str, schemas: Sequence[Schema], chain: Sequence[Segment], scratch:
         closing(sqlite3.connect(f"{folder}/rows.db")) as replayed,
     ):
         replay(replayed, chain)
-        backend = open_backend(url)
-        try:
-            with backend.writers_turn(), backend.engine.connect() as connection:
-                connection.exec_driver_sql(backend.begin_write)
-                _clear(connection)
-                for name, revision in header.revisions.items():
-                    known[name].migrate(connection, revision)
-                (made := MetaData()).reflect(connection)
-                for table in made.sorted_tables:
-                    _fill(connection, table, replayed)
-                start = {"id": header.next_id + _IDS_SKIPPED, "clock": header.time}
-                connection.execute(
-                    counters.insert(), [{"name": k, "value": v} for k, v in start.items()]
-                )
-                if header.revisions == {name: schema.head for name, schema in known.items()}:
-                    marks.install(connection, (t for s in schemas for t in s.tables))
-                connection.exec_driver_sql("COMMIT")
-        finally:
-            backend.close()
+        with copying.filling(url, schemas, header.revisions) as (connection, tables):
+            for table in tables:
+                for rows in batched(_rows(table, replayed), 5000):
+                    inserting.insert(connection, table, rows)
+            start = {"id": header.next_id + _IDS_SKIPPED, "clock": header.time}
+            inserting.insert(
+                connection, counters, [{"name": k, "value": v} for k, v in start.items()]
+            )
 
 
 def holds_a_site(url: str) -> bool:
     try:
-        backend = open_backend(url)
-        try:
-            with backend.engine.connect() as connection:
-                has_tables = inspect(connection).has_table(nodes.name)
-                return has_tables and connection.scalar(select(nodes.c.id).limit(1)) is not None
-        finally:
-            backend.close()
+        with closing(open_backend(url)) as backend, backend.engine.connect() as connection:
+            has_tables = inspect(connection).has_table(nodes.name)
+            return has_tables and connection.scalar(select(nodes.c.id).limit(1)) is not None
     except (DatabaseError, sqlite3.DatabaseError) as error:
         raise Conflict(f"{explain_failure(error)}; if it is damaged, move it away") from error
 
@@ -105,31 +89,6 @@ def replay(replayed: sqlite3.Connection, chain: Sequence[Segment]) -> None:
                         f"VALUES ({', '.join('?' * len(columns))})",
                         rows,
                     )
-
-
-def _clear(connection: Connection) -> None:
-    """A start without a catalog has made empty tables."""
-    marks.remove(connection)
-    (found := MetaData()).reflect(connection)
-    found.drop_all(connection)
-
-
-def _fill(connection: Connection, table: Table, replayed: sqlite3.Connection) -> None:
-    # A row may refer to a later one of its own table, so that reference is set afterwards.
-    own = [key.parent.name for key in table.foreign_keys if key.column.table is table]
-    postponed = []
-    for rows in batched(_rows(table, replayed), 5000):
-        for row in rows:
-            for name in own:
-                if row[name] is not None and row[name] > row["id"]:
-                    postponed.append((name, {"row_id": row["id"], name: row[name]}))
-                    row[name] = None
-        dialect_class: Any = type(connection.dialect)
-        sql, as_tuple = insertion(table, tuple(rows[0]), dialect_class)
-        connection.exec_driver_sql(sql, [*map(as_tuple, rows)])
-    for name in own:
-        if changes := [change for column, change in postponed if column == name]:
-            connection.execute(table.update().where(table.c.id == bindparam("row_id")), changes)
 
 
 def _rows(table: Table, replayed: sqlite3.Connection) -> Iterator[dict[str, Any]]:

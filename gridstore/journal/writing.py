@@ -82,7 +82,7 @@ class Journal:
         with self._catalog.read() as db:
             if not db.scalar(text(f"SELECT {_IS_BEHIND}")):
                 return
-        with self._leases.wait_for(JOB, _PATIENCE_SECONDS):
+        with self._leases.wait_for(JOB, _PATIENCE_SECONDS, fences=True):
             self._flush()
 
     def check(self, *, mend: bool = False) -> Iterator[Observation]:

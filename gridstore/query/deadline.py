@@ -13,8 +13,11 @@ from gridstore.errors import TooLarge
 
 _SQLITE_STEPS_BETWEEN_CHECKS = 10_000
 _LONGEST_POSTGRESQL_TIMEOUT_MS = 2**31 - 1
-# The whole answer is read, and compiling a query to machine code takes longer than most do.
-_POSTGRESQL_SETTINGS = "SET LOCAL cursor_tuple_fraction = 1; SET LOCAL jit = off"
+# The whole answer is read, and a user's query may well be answered best by a scan.
+_POSTGRESQL_SETTINGS = (
+    "SET LOCAL cursor_tuple_fraction = 1; "
+    "SET LOCAL enable_seqscan = on; SET LOCAL enable_mergejoin = on"
+)
 
 
 class Deadline:

@@ -288,6 +288,8 @@ class ResourceAdministration:
         options.require_apart(
             new := replace(old, location=location, options=merged), self.storage.forest()
         )
+        if given.location:
+            self.storage.require_reachable_by_all(new)
         return new
 
     def _vault(self, resource: Resource, token: str) -> Vault:

@@ -14,7 +14,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from gridstore.resources import durability
-from gridstore.resources.composition import ARCHIVE
+from gridstore.resources.composition import ARCHIVE, Resource
 from gridstore.resources.model import CHUNK_SIZE, HEAD_SIZE, StagedContent
 from gridstore.resources.placement import Placement
 from gridstore.resources.staging import Staging
@@ -123,11 +123,16 @@ class Draft:
 
 def folder_for(placement: Placement, logical_path: str, home: Path) -> Path:
     """A vault that may get the file, so that the whole need not be copied; else the home."""
+    able = able_leaves(placement, logical_path)
+    return next(filter(None, (leaf.vault.directory for leaf in able)), home)
+
+
+def able_leaves(placement: Placement, logical_path: str) -> Iterator[Resource]:
+    """In the same order for every process."""
     root, ballot = placement.root_for(logical_path), Ballot(placement.turns)
     if not ballot.vote(root):
         raise ballot.refusal(root)
-    able = (leaf for leaf in root.leaves if leaf.role != ARCHIVE and ballot.vote(leaf))
-    return next(filter(None, (leaf.vault.directory for leaf in able)), home)
+    return (leaf for leaf in root.leaves if leaf.role != ARCHIVE and ballot.vote(leaf))
 
 
 def delete_if_orphaned(file: Path) -> None:

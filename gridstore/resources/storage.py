@@ -1,9 +1,10 @@
 """The site's resources, and finding the replicas on them."""
 
+import json
 import secrets
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import BinaryIO
 
@@ -14,14 +15,21 @@ from gridstore.catalog.database import Catalog, reads, writes
 from gridstore.catalog.prepared import Prepared
 from gridstore.catalog.transaction import KEYS, Reader, Row, Transaction, Values
 from gridstore.errors import Conflict, DamagedContent, InvalidInput, NotFound
-from gridstore.resources import durability, placement
-from gridstore.resources.composition import ARCHIVE, COORDINATING, DOWN, UP, Forest, Resource
+from gridstore.resources import durability, options, placement
+from gridstore.resources.composition import (
+    ARCHIVE,
+    COORDINATING,
+    DOWN,
+    UP,
+    Forest,
+    Resource,
+    vault_for,
+)
 from gridstore.resources.content import Copy, StoredContent
 from gridstore.resources.model import GOOD, Replica, ResourceDown, Source
 from gridstore.resources.placement import Placement
 from gridstore.resources.staging import Meter, Staging
-from gridstore.resources.stores.filesystem import FilesystemStore
-from gridstore.resources.stores.kinds import FILESYSTEM
+from gridstore.resources.stores.kinds import FILESYSTEM, S3
 from gridstore.resources.vault import LOST_AND_FOUND, MARKS, Layout, Vault
 from gridstore.tables import contents, replicas, resources, versions
 
@@ -54,9 +62,26 @@ class _SwitchedOff:
         return self.resource.vault.locate(path)
 
 
+@dataclass(frozen=True)
+class Premises:
+    """Where a new site keeps its files, and whether other machines have to reach them."""
+
+    # An absolute path, or s3://bucket/prefix. By default a folder in the home.
+    first_vault: str = FIRST_VAULT
+    options: Mapping[str, str] = field(default_factory=dict)
+    are_shared: bool = False
+
+
 class Storage:
-    def __init__(self, catalog: Catalog, home: Path, default_resource: str, layout: Layout) -> None:
-        self.catalog, self.home, self.layout = catalog, home, layout
+    def __init__(
+        self,
+        catalog: Catalog,
+        home: Path,
+        default_resource: str,
+        layout: Layout,
+        premises: Premises,
+    ) -> None:
+        self.catalog, self.home, self.layout, self.premises = catalog, home, layout, premises
         self.default_name = default_resource
         # Resources whose files belong to others, with their names.
         self.foreign: dict[int, tuple[str, Source]] = {}
@@ -155,6 +180,16 @@ class Storage:
             return self.foreign[resource_id]
         return leaf.name, _SwitchedOff(leaf) if leaf.under(DOWN) else leaf.vault
 
+    def require_reachable_by_all(self, resource: Resource) -> None:
+        """A directory within the home is recorded relative to it."""
+        is_in_home = resource.kind == FILESYSTEM and not Path(resource.location).is_absolute()
+        if is_in_home and self.premises.are_shared:
+            raise InvalidInput(
+                f"the vault of resource {resource.name} is in this node's home, which the other "
+                "nodes of a cluster cannot see. Name a shared directory or a bucket: for a new "
+                "site in the setting first_vault, else with 'fonds admin resource'"
+            )
+
     def _default(self, forest: Forest) -> Resource:
         """Once the first resource has been removed, the oldest takes its place."""
         is_gone = all(each.name != self.default_name for each in forest.by_id.values())
@@ -194,18 +229,37 @@ class Storage:
     def _add_first(self, tx: Transaction, name: str) -> None:
         if self.forest().leaves:
             return
-        (folder := self.home / FIRST_VAULT).mkdir(mode=0o700, exist_ok=True)
-        # A mark alone is left by a start that was cut off.
-        if any(entry.name not in (LOST_AND_FOUND, MARKS) for entry in folder.iterdir()):
-            raise Conflict(
-                f"{folder} holds files, but the catalog is empty: check the setting database_url, "
-                f"or run 'fonds admin rebuild --from {folder}', naming any other vaults too"
-            )
-        token, store = new_token(), FilesystemStore(str(folder))
-        store.delete([*store.walk(MARKS)])
-        Vault(name, token, self.layout, lambda: store).leave_mark()
-        durability.sync_path(self.home)
-        tx.insert(resources, [resource_row(tx.new_id(), name, FILESYSTEM, FIRST_VAULT, token)])
+        location, token = self.premises.first_vault, new_token()
+        kind = S3 if location.startswith("s3://") else FILESYSTEM
+        given = options.parse(kind, options.spelled(self.premises.options))
+        if kind == FILESYSTEM and location != FIRST_VAULT:
+            location = options.directory(location, self.home, self.forest(), name)
+        first = Resource(tx.new_id(), name, kind, location, given, UP, "", False)
+        self.require_reachable_by_all(first)
+        (vault := vault_for(first, token, self.home, self.layout)).try_options()
+        try:
+            _prepare_first(vault)
+        except OSError as error:
+            raise vault.explain(error) from error
+        tx.insert(
+            resources, [resource_row(first.id, name, kind, location, token, json.dumps(given))]
+        )
+
+
+def _prepare_first(vault: Vault) -> None:
+    if folder := vault.directory:
+        folder.mkdir(mode=0o700, exist_ok=True)
+    # A mark alone is left by a start that was cut off.
+    if any(not each.startswith((LOST_AND_FOUND, MARKS)) for each in vault.store.walk()):
+        place = folder or vault.locate("")
+        raise Conflict(
+            f"{place} holds files, but the catalog is empty: check the setting database_url, "
+            f"or run 'fonds admin rebuild --from {place}', naming any other vaults too"
+        )
+    vault.store.delete([*vault.store.walk(MARKS)])
+    vault.leave_mark()
+    if folder:
+        durability.sync_path(folder.parent)
 
 
 def names(db: Reader) -> list[str]:

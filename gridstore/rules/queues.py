@@ -53,14 +53,19 @@ class Occasions:
         outbox.enqueue(tx, AFTER_JOB, facts)
 
     def work(self, ids: Sequence[int], run: Callable[[Row], None]) -> None:
-        """In order. Those that are done are not run again when a later one fails."""
-        done = []
+        """In order. Those that are done are not run again when a later one fails.
+
+        What a rule commits also strikes off those before it, so that after a crash no change to
+        the catalog is made again but that of the last rule which made one.
+        """
+        done: list[int] = []
         with self.catalog.read() as db:
             rows = db.rows_for(select(occasions).where(occasions.c.id.in_(KEYS)), ids)
         try:
-            for row in sorted(rows, key=lambda each: each.id):
-                run(row)
-                done.append(row.id)
+            with self.catalog.riding(lambda tx: tx.delete(occasions.c.id, done)):
+                for row in sorted(rows, key=lambda each: each.id):
+                    run(row)
+                    done.append(row.id)
         finally:
             if done:
                 self.forget(done)

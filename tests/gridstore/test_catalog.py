@@ -65,7 +65,7 @@ def test_waiting_writers_share_a_commit_and_fail_alone(site):
         pool.submit(site.catalog.write, slow)
         inside.wait()
         results = [pool.submit(work, number) for number in range(5)]
-        eventually(lambda: len(site.catalog._waiting) == 5)
+        eventually(lambda: len(site.catalog._transactions._waiting) == 5)
         release.set()
     assert [bool(result.exception()) for result in results] == [False, False, True, False, False]
     assert counted(site) == {"n0", "n1", "n3", "n4"}

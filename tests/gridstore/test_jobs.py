@@ -1,4 +1,3 @@
-import socket
 import subprocess
 import sys
 
@@ -6,7 +5,7 @@ import pytest
 
 from fonds import Backlog, Unavailable
 from gridstore import timestamps
-from gridstore.jobs import outbox
+from gridstore.jobs import holders, outbox
 from gridstore.jobs.leases import Leases
 from gridstore.jobs.worker import Handler, Worker
 from gridstore.tables import leases
@@ -96,7 +95,7 @@ def test_a_lease_has_one_holder_until_it_expires(site, advance):
 
 def test_the_lease_of_a_dead_process_is_free_at_once(lite):
     with subprocess.Popen([sys.executable, "-c", ""]) as dead:
-        holder = f"{socket.gethostname()} {dead.pid} x"
+        holder = holders.name_for(dead.pid, "x")
     row = {"name": "x", "holder": holder, "expires": timestamps.now() + 10**9}
     lite.catalog.write(lambda tx: tx.insert(leases, [row]))
     with Leases(lite.catalog).hold("x") as held:

@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-from fonds.server import background
+from fonds.settings import Settings
 from gridstore.errors import (
     InvalidInput,
     NotFound,
@@ -361,7 +361,7 @@ def test_the_server_log_takes_one_entry_for_a_line(bench, caplog):
 
 @pytest.mark.parametrize("call", ['writeLine("serverLog", "seen")', 'msiWriteRodsLog("seen", *s)'])
 def test_a_rule_s_line_passes_the_level_at_which_the_server_logs(bench, caplog, call):
-    with caplog.at_level(background.LOG_LEVEL):
+    with caplog.at_level(Settings().log_level.upper()):
         bench.script(f"main {{ {call}; }}")
     assert caplog.messages == ["seen"]
 

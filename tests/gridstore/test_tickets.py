@@ -8,6 +8,7 @@ from threading import Barrier
 
 import pytest
 
+from fonds.server import logs
 from gridstore import errors, timestamps
 from gridstore.access.model import ANONYMOUS
 from gridstore.tickets.model import TicketFull, TicketLapsed
@@ -334,9 +335,10 @@ def test_the_secret_is_in_no_file_listing_or_log(make_site, monkeypatch, caplog)
         assert response.status_code == 500
         assert secret not in response.text
     logging.getLogger("gunicorn.error").warning("Invalid request: %r", f"GET /t/{secret}/a b")
-    assert "ZeroDivisionError" in caplog.text
-    assert "/t/.../a b" in caplog.text
-    assert secret not in caplog.text
+    logged = "".join(map(logs.Formatter(site.settings).format, caplog.records))
+    assert "ZeroDivisionError" in logged
+    assert "/t/.../a b" in logged
+    assert secret not in logged
     site.admin.wait()
     files = [each for each in site.home.path.rglob("*") if each.is_file()]
     assert [each for each in files if secret.encode() in each.read_bytes()] == []

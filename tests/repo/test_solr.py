@@ -18,9 +18,10 @@ ITEMS = "/fonds/items"
 @pytest.mark.parametrize(
     ("url", "expected"),
     [
-        ("http://h:8983", ("http://h:8983/solr", "fonds", None)),
-        ("http://h/solr/", ("http://h/solr", "fonds", None)),
-        ("https://u:p%40ss@h/x/solr/core/", ("https://h/x/solr", "core", ("u", "p@ss"))),
+        ("http://h:8983", (("http://h:8983/solr",), "fonds", None)),
+        ("http://h/solr/", (("http://h/solr",), "fonds", None)),
+        ("https://u:p%40ss@h/x/solr/core/", (("https://h/x/solr",), "core", ("u", "p@ss"))),
+        ("http://u:a,b@g:1,h:2", (("http://g:1/solr", "http://h:2/solr"), "fonds", ("u", "a,b"))),
     ],
 )
 def test_an_address_may_leave_out_its_path(url, expected):

@@ -4,7 +4,7 @@ from sqlalchemy.dialects.postgresql.base import PGDialect
 from sqlalchemy.dialects.sqlite.base import SQLiteDialect
 from sqlalchemy.util import LRUCache
 
-from gridstore.catalog import backends
+from gridstore.catalog.backends.model import ENGINE_OPTIONS
 
 
 def share():
@@ -12,7 +12,7 @@ def share():
     for kind in (SQLiteDialect, PGDialect):
         kind.__eq__ = lambda one, other: _identity(one) == _identity(other)
         kind.__hash__ = lambda one: hash(_identity(one))
-    backends._ENGINE_OPTIONS["execution_options"] = {"compiled_cache": LRUCache(3000)}
+    ENGINE_OPTIONS["execution_options"] = {"compiled_cache": LRUCache(3000)}
 
 
 def _identity(dialect):

@@ -25,6 +25,8 @@ def credentials(name):
 
 
 class Sandbox(Site):
+    waits = True
+
     def __init__(self, folder, *, is_new=False, **settings):
         is_new = is_new or not (folder / "vault").exists()
         super().__init__(Home(folder), Settings(admin_password=PASSWORD, **settings))
@@ -33,7 +35,8 @@ class Sandbox(Site):
             Connection(self._transport, f"Bearer {self._transport.operator_secret}"), folder
         )
         self.anonymous = Client(Connection(self._transport, None))
-        self.admin.wait()
+        if self.waits:
+            self.admin.wait()
         self._built_in = {path.name for path in folder.rglob("vault/**/*") if is_new}
 
     @cached_property

@@ -26,6 +26,7 @@ def add_pages(console: Console) -> None:
             sessions=[each for each in tokens if each.label == sessions.SESSION_LABEL],
             usage=grid.quotas.usage(who, None),
             lifetimes=_LIFETIMES,
+            latest_expiry=grid.sign_in.latest_expiry(who),
             new_token=new_token,
             grid_password=grid_password,
             grid_password_made=grid.grid_passwords.issued(who),

@@ -108,7 +108,6 @@ def through_wsgidav(exchange: Exchange) -> Response:
         **exchange.request.environ,
         "PATH_INFO": exchange.path,
         "CONTENT_LENGTH": str(len(body)),
-        "wsgi.input": io.BytesIO(body),
         "wsgidav.auth.user_name": exchange.who.name,
         "wsgidav.config": {},
         "wsgidav.verbose": 0,
@@ -117,7 +116,8 @@ def through_wsgidav(exchange: Exchange) -> Response:
     def work() -> Response:
         exchange.check_conditions()
         provider = Provider(exchange)
-        response = Response.from_app(_Server(provider), environ, buffered=True)
+        unread = {**environ, "wsgi.input": io.BytesIO(body)}  # a transaction may run twice
+        response = Response.from_app(_Server(provider), unread, buffered=True)
         if method == "PROPPATCH":
             exchange.dav.properties.change(exchange.who, exchange.path, provider.property_changes)
         if response.mimetype == "application/xml":

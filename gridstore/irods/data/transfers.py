@@ -107,7 +107,7 @@ class Transfers:
             return any(each.user == _user(call.session) for each in self._by_token.values())
 
     def _hold(self, session: Session, descriptor: int, stream: Stream) -> None:
-        streams = session.kept(_Streams)
+        session.open_files = streams = session.kept(_Streams)
         streams[descriptor] = stream
         if not streams.is_watched:
             streams.is_watched = True

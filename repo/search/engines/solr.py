@@ -1,6 +1,7 @@
 """The engine on a Solr core or a SolrCloud collection."""
 
 import logging
+import random
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -26,8 +27,8 @@ class SolrEngine:
 
     def __init__(self, address: SolrAddress, query_seconds: float) -> None:
         self.location = address.url
-        self._reader = _client(address, query_seconds)
-        self._writer = _client(address, _UPDATE_SECONDS)
+        self._reader = _Nodes(address, query_seconds)
+        self._writer = _Nodes(address, _UPDATE_SECONDS)
 
     def is_missing(self) -> bool:
         return False
@@ -40,17 +41,17 @@ class SolrEngine:
 
     def settle(self) -> None:
         with self._as_outage():
-            self._writer.commit()
+            self._writer.call("commit")
 
     def update(self, remove: Collection[int], add: Iterable[Entry]) -> None:
         gone = {*map(spelled, remove)}
         for documents in _in_parcels(add):
             gone.difference_update(each["id"] for each in documents)
             with self._as_outage():
-                self._writer.add(documents)
+                self._writer.call("add", documents)
         if gone:
             with self._as_outage():
-                self._writer.delete(id=[*gone])
+                self._writer.call("delete", id=[*gone])
         self.settle()
 
     def stamps(self, ids: Collection[int]) -> dict[int, Stamp]:
@@ -104,7 +105,7 @@ class SolrEngine:
         if readers is not None:
             more["fq"] = parameters.query(Among("readers", sorted(readers)))
         with self._as_outage():
-            return self._reader.search(query, **parameters.values, **more)
+            return self._reader.call("search", query, **parameters.values, **more)
 
     @contextmanager
     def _as_outage(self) -> Iterator[None]:
@@ -125,10 +126,28 @@ class SolrEngine:
         return Unavailable(f"Solr is not usable: {message[:300]}")
 
 
-def _client(address: SolrAddress, seconds: float) -> Any:
-    client = pysolr.Solr(address.url, timeout=(_CONNECT_SECONDS, seconds), auth=address.credentials)
-    client.log = logging.Logger("pysolr", logging.CRITICAL)  # it would log each failure again
-    return client
+class _Nodes:
+    """Any node of a SolrCloud takes any call, and every call can be repeated."""
+
+    def __init__(self, address: SolrAddress, seconds: float) -> None:
+        self._clients = [
+            pysolr.Solr(url, timeout=(_CONNECT_SECONDS, seconds), auth=address.credentials)
+            for url in random.sample(address.urls, len(address.urls))
+        ]
+        for each in self._clients:
+            each.log = logging.Logger("pysolr", logging.CRITICAL)  # it would log each failure again
+
+    def call(self, method: str, /, *arguments: object, **options: object) -> Any:
+        """One that fails goes to the end of the line."""
+        *others, last = self._clients
+        for client in others:
+            try:
+                return getattr(client, method)(*arguments, **options)
+            except (pysolr.SolrError, OSError) as error:
+                if "HTTP 400" in str(error):
+                    raise
+                self._clients = sorted(self._clients, key=lambda each: each is client)
+        return getattr(last, method)(*arguments, **options)
 
 
 def _faceting(fields: list[str], limit: int) -> dict[str, object]:

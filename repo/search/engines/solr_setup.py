@@ -12,7 +12,7 @@ from urllib.parse import urlsplit
 import requests
 
 import schemas
-from gridstore.errors import Conflict, Unavailable
+from gridstore.errors import Conflict, NotFound, Unavailable
 from repo.search import entries
 from repo.search.engines.solr_address import SolrAddress
 
@@ -43,6 +43,15 @@ class SolrSetup:
             )
         return is_new
 
+    def examine(self, server: str) -> str:
+        """Return Solr's version. Raise if that node does not answer, or lacks the core."""
+        system = self._call_at(server, "admin/info/system", None, {})
+        try:
+            self._call_at(server, f"{self.address.core}/select", None, {"q": "*:*", "rows": 0})
+        except Unavailable as error:
+            raise NotFound(f"{server} has no core {self.address.core}") from error
+        return str(system["lucene"]["solr-spec-version"])
+
     def _create_collection(self, shards: int, replicas: int) -> None:
         if _CONFIGSET_NAME not in self._call("admin/configs", action="LIST")["configSets"]:
             self._call("admin/configs", _zipped(), action="UPLOAD", name=_CONFIGSET_NAME)
@@ -60,7 +69,7 @@ class SolrSetup:
     def _create_core(self, solr_home: Path) -> None:
         """A Solr without ZooKeeper takes no upload, and reads configsets from its own disk."""
         folder = solr_home / "configsets" / _CONFIGSET_NAME / "conf"
-        is_local = urlsplit(self.address.server).hostname in ("localhost", "127.0.0.1", "::1")
+        is_local = urlsplit(self.address.servers[0]).hostname in ("localhost", "127.0.0.1", "::1")
         if is_local and solr_home.is_dir():
             with suppress(OSError):  # the refusal below then says what to do
                 shutil.copytree(CONFIGSET, folder, dirs_exist_ok=True)
@@ -77,7 +86,13 @@ class SolrSetup:
             ) from error
 
     def _call(self, route: str, upload: bytes | None = None, **query: Any) -> Any:
-        server = self.address.server
+        *others, last = self.address.servers
+        for server in others:
+            with suppress(Unavailable):
+                return self._call_at(server, route, upload, query)
+        return self._call_at(last, route, upload, query)
+
+    def _call_at(self, server: str, route: str, upload: bytes | None, query: Any) -> Any:
         try:
             response = requests.request(
                 "POST" if upload else "GET",
