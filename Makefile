@@ -11,7 +11,7 @@ export FROM
 SOLR_HOME ?= .solr/home
 SOLR_PORT ?= 8983
 
-.PHONY: run test irods-suite kills lint bench docs solr
+.PHONY: run cluster test irods-suite kills lint bench docs solr
 
 run: $(VENV)/has-fonds
 	@case "$$FROM" in "~"/*) FROM="$$HOME/$${FROM#"~"/}";; esac; \
@@ -21,6 +21,10 @@ run: $(VENV)/has-fonds
 		|| echo "Going on without the files named above."
 	@$(BIN)/fonds --home $(DEMO_HOME) wait
 	@exec $(BIN)/fonds --home $(DEMO_HOME) serve --port $(PORT)
+
+# Two nodes behind nginx, on PostgreSQL, S3 and SolrCloud, until Ctrl-C. Nothing of it is kept.
+cluster: $(VENV)/has-test .solr/classpath
+	@exec $(BIN)/python -m tests.support.cluster $(PORT)
 
 test: $(VENV)/has-test $(VENV)/with-eulfedora
 	$(BIN)/python -m pytest -n auto --dist worksteal $(ARGS)
@@ -57,6 +61,11 @@ solr: .solr/classpath
 # The accessibility checker, for the tests in a browser. It needs npm.
 .axe/ready:
 	npm install --silent --no-save --no-package-lock --prefix .axe axe-core@4.14.1
+	@touch $@
+
+# An OpenID provider, for the tests of signing in. It needs npm.
+.oidc/ready:
+	npm install --silent --no-save --no-package-lock --prefix .oidc oidc-provider@8.8.1
 	@touch $@
 
 # The OCFL validator, apart from the rest: it pins another botocore than fonds is tested with.

@@ -6,7 +6,7 @@ from functools import cache, cached_property
 from typing import Any
 
 import msgspec
-from sqlalchemy import Table, bindparam, select, tuple_
+from sqlalchemy import Table, bindparam, func, literal_column, select, tuple_
 
 from gridstore.catalog import marks
 from gridstore.catalog.prepared import Prepared
@@ -67,11 +67,16 @@ class _TableRows:
             page = self._next_page.tuples(db.connection, last)
 
     def having(self, db: Reader, keys: Iterable[list[object]]) -> Iterator[Block]:
-        present, removed = [], []
-        for key in keys:
-            found = self._one.tuples(db.connection, dict(zip(self._key_names, key, strict=True)))
-            present += found
-            removed += [] if found else [key]
+        wanted = [dict(zip(self._key_names, key, strict=True)) for key in keys]
+        if db.connection.dialect.name == "sqlite":
+            present = [row for key in wanted for row in self._one.tuples(db.connection, key)]
+        else:
+            present = self._many.tuples(
+                db.connection, {"keyed": msgspec.json.encode(wanted).decode()}
+            )
+        places = [*map(self._names.index, self._key_names)]
+        found = {tuple(row[place] for place in places) for row in present}
+        removed = [[*key.values()] for key in wanted if tuple(key.values()) not in found]
         if present:
             yield Block(self._name, self._key_names, self._names, present)
         if removed:
@@ -90,6 +95,15 @@ class _TableRows:
     def _one(self) -> Prepared:
         equal = (column == given for column, given in zip(self._key, self._given(), strict=True))
         return Prepared(select(*self._columns).where(*equal))
+
+    @cached_property
+    def _many(self) -> Prepared:
+        """For PostgreSQL, where each query is a round trip."""
+        rows = func.json_populate_recordset(
+            literal_column(f'NULL::"{self._name}"'), bindparam("keyed")
+        )
+        given = rows.table_valued(*self._key_names)
+        return Prepared(select(*self._columns).where(*(e == given.c[e.name] for e in self._key)))
 
     def _in_order(self) -> Any:
         return select(*self._columns).order_by(*self._key).limit(_PAGE)

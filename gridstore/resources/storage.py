@@ -37,7 +37,8 @@ FIRST_RESOURCE, FIRST_VAULT = "local", "vault"
 
 _RESOURCES = Prepared(select(resources).order_by(resources.c.id))
 _REPLICAS = select(replicas).where(replicas.c.content_id.in_(KEYS))
-_IS_GOOD_COPY = (replicas.c.content_id == contents.c.id) & (replicas.c.status == GOOD)
+# As an expression, or until it has statistics PostgreSQL goes by the index on the status.
+_IS_GOOD_COPY = (replicas.c.content_id == contents.c.id) & (replicas.c.status + "" == GOOD)
 _COPIES = select(contents, replicas.c.resource_id, replicas.c.path)
 _GOOD_COPIES = Prepared(
     _COPIES.outerjoin_from(contents, replicas, _IS_GOOD_COPY).where(contents.c.id.in_(KEYS))

@@ -148,22 +148,34 @@ class Engine:
             self.delays.queue_due()
 
     def _enforce(
-        self, who: Identity, operation: Operation, facts: Facts, *, is_before: bool
+        self,
+        who: Identity,
+        operation: Operation,
+        facts: Facts,
+        *,
+        is_before: bool,
+        once: bool = False,
     ) -> Run:
-        """For each point, first the Python rules and then those of the language."""
+        """For each point, first the Python rules and then those of the language.
+
+        After an operation, those that are marked `once` have a turn of their own.
+        """
         base = self.folder.in_force()
-        run = self._runner.new(who, {**facts, "operation": operation.name}, is_before=is_before)
+        facts = {**facts, "operation": operation.name}
+        run = self._runner.new(who, facts, is_before=is_before, is_brief=once)
         with run.leftovers:
             for name in operation.before if is_before else operation.after:
                 if name not in base.points:
                     continue
                 run.session["ruleName"], caller = name, run.who
-                for function, as_admin in base.attached.get(name, ()):
-                    if as_admin:
+                for function, mark in base.attached.get(name, ()):
+                    if not is_before and mark.once != once:
+                        continue
+                    if mark.as_admin:
                         run.who = replace(self._grid.sign_in.operator(), origin=caller.origin)
                     function(run, self._runner)
                     run.who = caller
-                if name in base.in_language:
+                if name in base.in_language and not once:
                     base.program.enforce(run, name, _arguments(operation, name, run.session))
         for queue in run.held_back:
             queue()
@@ -200,8 +212,12 @@ class Engine:
             facts |= {
                 name: now[name] for name in ("objPath", "collName", "dataName") if name in now
             }
+        enforce = partial(self._enforce, self._identity(row), operation, facts, is_before=False)
+        attached = self.folder.in_force().attached
         try:
-            _log_output(self._enforce(self._identity(row), operation, facts, is_before=False))
+            _log_output(enforce())
+            if any(mark.once for name in operation.after for _, mark in attached.get(name, ())):
+                self.occasions.conclude(row.id, lambda: _log_output(enforce(once=True)))
         except FondsError as error:
             subject = facts.get("objPath") or facts.get("pid") or operation.name
             error.args = (f"after {operation.name} of {subject}: {error}",)

@@ -13,6 +13,7 @@ MARKS = "_fonds_marks"
 class Attachment:
     point: str
     as_admin: bool
+    once: bool
 
 
 @dataclass(frozen=True)
@@ -25,11 +26,17 @@ class Offer:
     is_quick: bool
 
 
-def rule(*points: str, as_admin: bool = False) -> Callable[[Function], Function]:
-    """Run the function at these enforcement points, with the rights of whoever set them off."""
+def rule(
+    *points: str, as_admin: bool = False, once: bool = False
+) -> Callable[[Function], Function]:
+    """Run the function at these enforcement points, with the rights of whoever set them off.
+
+    With `once`, what it changes after an operation is committed exactly once, whatever crashes.
+    Other writers wait for it, so it has only as much time as a rule before an operation.
+    """
     if not points or not all(isinstance(each, str) for each in points):
         raise TypeError('name the points, as in @rule("acPostProcForPut")')
-    return _marking(*(Attachment(each, as_admin) for each in points))
+    return _marking(*(Attachment(each, as_admin, once) for each in points))
 
 
 def periodic(every: str) -> Callable[[Function], Function]:

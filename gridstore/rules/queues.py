@@ -71,6 +71,12 @@ class Occasions:
                 self.forget(done)
 
     @writes
+    def conclude(self, tx: Transaction, occasion_id: int, last_step: Callable[[], None]) -> None:
+        """The step is committed together with the end of the occasion, and so only once."""
+        if tx.execute(occasions.delete().filter_by(id=occasion_id)):
+            last_step()
+
+    @writes
     def forget(self, tx: Transaction, ids: Sequence[int]) -> None:
         tx.delete(occasions.c.id, ids)
 

@@ -52,7 +52,7 @@ class RuleBase:
             if name.endswith(".py")
             for function in python_rules.load(text, name)
         }
-        self.attached: dict[str, list[tuple[Function, bool]]] = defaultdict(list)
+        self.attached: dict[str, list[tuple[Function, hooks.Attachment]]] = defaultdict(list)
         self.periods: dict[str, int] = {}
         for function in self.functions.values():
             self._attach(function)
@@ -117,7 +117,7 @@ class RuleBase:
             if isinstance(mark, hooks.Attachment):
                 if mark.point not in self.timing:
                     raise InvalidInput(f"{where}: {self._no_point(mark.point)}")
-                self.attached[mark.point].append((function, mark.as_admin))
+                self.attached[mark.point].append((function, mark))
             elif isinstance(mark, hooks.Period):
                 try:
                     self.periods[function.key] = max(schedules.duration_ms(mark.every), 1000)

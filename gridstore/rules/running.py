@@ -33,6 +33,7 @@ class Runner:
         *,
         is_before: bool = False,
         is_installed: bool = True,
+        is_brief: bool = False,
     ) -> Run:
         zone = self.grid.zone.name
         session: dict[str, Value] = {
@@ -49,7 +50,7 @@ class Runner:
         }
         # What the rule does may set off further rules.
         who = who if is_before else deeper(who, who.origin.rule_depth + 1)
-        limits = self._limits_before if is_before else self.limits
+        limits = self._limits_before if is_before or is_brief else self.limits
         return Run(
             self.grid, who, limits, session, self._services, self._delay, is_before, is_installed
         )

@@ -1,6 +1,7 @@
 """What a test needs from outside the checkout."""
 
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -13,6 +14,10 @@ def lacking(what):
     if os.environ.get("CI"):
         pytest.fail(f"CI must provide {what}")
     pytest.skip(f"needs {what}")
+
+
+def program(name):
+    return shutil.which(name) or shutil.which(name, path="/usr/sbin") or lacking(name)
 
 
 def shared(name):

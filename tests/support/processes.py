@@ -36,7 +36,7 @@ class Command:
             timeout=300,
             **options,
         )
-        assert result.returncode == status, result.stderr
+        assert result.returncode == status, result.stderr or result.stdout
         assert "Traceback" not in result.stderr
         return result
 
@@ -44,15 +44,16 @@ class Command:
         return json.loads(self(*arguments, "--json", **options).stdout)
 
     @contextmanager
-    def serving(self, port=0, irods_port=0, **options):
+    def serving(self, port=0, irods_port=0, arguments=(), **options):
         command = [*self.program, "serve", "--port", str(port), "--workers", "2"]
-        command += ["--irods-port", str(irods_port)]
+        command += ["--irods-port", str(irods_port), *arguments]
         with subprocess.Popen(
             command, env=self.environment, cwd=self.home.parent, start_new_session=True, **options
         ) as process:
             try:
-                server = Server(process, eventually(lambda: Home(self.home).running_server()).url)
-                assert requests.get(f"{server.url}/healthz", timeout=60).text == "ok\n"
+                address = eventually(lambda: Home(self.home).running_server())
+                server, trusted = Server(process, address.url), address.certificate or True
+                assert requests.get(f"{server.url}/healthz", timeout=60, verify=trusted).ok
                 yield server
             finally:
                 with suppress(ProcessLookupError):
@@ -67,6 +68,24 @@ class Server:
 
     def kill(self):
         os.killpg(self.process.pid, signal.SIGKILL)
+
+
+@contextmanager
+def listening(command, port, **options):
+    """Another program, from when it takes connections."""
+
+    def is_open():
+        assert process.poll() is None, f"{command[0]} has ended"
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", port)) == 0
+
+    with subprocess.Popen(command, start_new_session=True, **options) as process:
+        try:
+            eventually(is_open)
+            yield process
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
 
 
 def free_port():

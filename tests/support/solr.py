@@ -14,6 +14,7 @@ import requests
 from repo.search.engines.solr_address import SolrAddress
 from repo.search.engines.solr_setup import SolrSetup
 from tests.support.needs import ROOT, lacking
+from tests.support.processes import eventually
 
 _CLASSPATH = ROOT / ".solr" / "classpath"
 
@@ -31,18 +32,32 @@ class Solr:
         command = ["make", "-s", "solr", f"SOLR_HOME={self.home}", f"SOLR_PORT={self._port}"]
         with log.open("w") as output:
             self._process = subprocess.Popen(
-                command, cwd=ROOT, stdout=output, stderr=output, start_new_session=True
+                command,
+                cwd=ROOT,
+                stdin=subprocess.PIPE,
+                stdout=output,
+                stderr=output,
+                start_new_session=True,
             )
         deadline = time.monotonic() + 300
         while not (ready := re.search(r"SOLR_URL=(\S+:(\d+)/solr)/", log.read_text())):
             assert self._process.poll() is None, log.read_text()
             assert time.monotonic() < deadline
             time.sleep(0.1)
-        self.url, self._port = ready.groups()
+        # The first node's, and one that names all.
+        self.whole_url, self._port = ready.groups()
+        self.url = re.sub(r",[^/]*", "", self.whole_url)
+
+    def order(self, what, node):
+        """Stop or start one node of a SolrCloud."""
+        before = (self.home / "output").read_text().count("Done: ")
+        self._process.stdin.write(f"{what} {node}\n".encode())
+        self._process.stdin.flush()
+        eventually(lambda: (self.home / "output").read_text().count("Done: ") > before, 300)
 
     def kill(self):
         os.killpg(self._process.pid, signal.SIGKILL)
-        self._process.wait()
+        self._process.communicate()
 
     def unused_url(self):
         return f"{self.url}/site{next(self._numbers)}"

@@ -14,7 +14,10 @@ def self_signed(folder):
     made = (
         x509.CertificateBuilder(name, name, key.public_key(), 1, now, now + datetime.timedelta(1))
         .add_extension(
-            x509.SubjectAlternativeName([x509.IPAddress(ip_address("127.0.0.1"))]), False
+            x509.SubjectAlternativeName(
+                [x509.IPAddress(ip_address("127.0.0.1")), x509.DNSName("localhost")]
+            ),
+            False,
         )
         .sign(key, hashes.SHA256())
     )

@@ -25,9 +25,9 @@ STEPS = [
 ]
 
 
-def prepare(home):
+def prepare(home, **settings):
     """All its vaults lie within it, so that a copy of the home is a site of its own."""
-    with Sandbox(home) as site:
+    with Sandbox(home, **settings) as site:
         storage = site.admin.storage
         storage.add_resource("both", "replication")
         for name in ("b", "spare"):
