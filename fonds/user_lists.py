@@ -3,8 +3,9 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Mapping
-from typing import Any
+from difflib import get_close_matches
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import msgspec
 
@@ -29,19 +30,29 @@ _TRUTHS = dict.fromkeys(("yes", "y", "true", "1", "x"), True)
 _TRUTHS |= dict.fromkeys(("no", "n", "false", "0"), False)
 
 
-def read(data: bytes, limits: ExtractionLimits) -> Roster:
+class _Entry(NamedTuple):
+    where: str
+    is_group: bool
+    fields: dict[str, Any]
+
+
+def read(data: bytes, limits: ExtractionLimits) -> tuple[Roster, list[str]]:
+    """With the fields that mean nothing here, such as a mail address."""
     is_text = not data.startswith(b"PK")
     if is_text and (text := encodings.decode(data).lstrip("\ufeff \t\r\n")).startswith(("{", "[")):
-        roster = _of_json(text)
+        entries = _of_json(text)
     else:
-        roster = _of_sheet(data, limits)
-    names = Counter([each.name for each in roster.users] + [each.name for each in roster.groups])
+        entries = _of_sheet(data, limits)
+    users = [ListedUser(*_values(each, _OF_USERS)) for each in entries if not each.is_group]
+    groups = [ListedGroup(*_values(each, _OF_GROUPS)) for each in entries if each.is_group]
+    names = Counter([each.name for each in users] + [each.name for each in groups])
     if twice := [name for name, times in names.items() if times > 1]:
         raise InvalidInput(f"{twice[0]!r} is listed twice")
-    return roster
+    ignored = {name for each in entries for name in each.fields} - {*_OF_USERS, *_OF_GROUPS}
+    return Roster("list", users, groups), sorted(ignored)
 
 
-def _of_json(text: str) -> Roster:
+def _of_json(text: str) -> list[_Entry]:
     """A bare array lists users."""
     try:
         found = msgspec.json.decode(text, type=list[Any] | dict[str, list[Any]])
@@ -52,11 +63,11 @@ def _of_json(text: str) -> Roster:
     )
     if others := parts.keys() - {"users", "groups"}:
         raise InvalidInput(f"the list has users and groups, but no {min(others)!r}")
-    users, groups = (
-        [(f"{kind} {n}", _fields(e)) for n, e in enumerate(parts.get(f"{kind}s", ()), 1)]
+    return [
+        _Entry(f"{kind} {number}", kind == "group", _fields(each))
         for kind in ("user", "group")
-    )
-    return Roster("list", [_user(*each) for each in users], [_group(*each) for each in groups])
+        for number, each in enumerate(parts.get(f"{kind}s", ()), 1)
+    ]
 
 
 def _fields(entry: object) -> dict[str, Any]:
@@ -65,7 +76,7 @@ def _fields(entry: object) -> dict[str, Any]:
     )
 
 
-def _of_sheet(data: bytes, limits: ExtractionLimits) -> Roster:
+def _of_sheet(data: bytes, limits: ExtractionLimits) -> list[_Entry]:
     """A row whose type is group describes one. An empty cell under groups means none."""
     rows = cells.read(data, limits, _is_header)
     first = next((n for n, row in rows.items() if _is_header([*row.values()])), None)
@@ -74,20 +85,18 @@ def _of_sheet(data: bytes, limits: ExtractionLimits) -> Roster:
     headings = {column: _heading(text) for column, text in rows[first].items()}
     if len({*headings.values()}) < len(headings):
         raise InvalidInput(f"row {first}: two columns have the same meaning")
-    users, groups = [], []
+    entries, of_no_group = [], {"groups": ""} if "groups" in headings.values() else {}
     for number, row in ((n, row) for n, row in rows.items() if n > first):
         if stray := row.keys() - headings.keys():
             raise InvalidInput(f"row {number}: column {min(stray)} has no heading")
         fields = {headings[column]: text for column, text in row.items()}
-        match fields.pop("type", "user").strip().lower():
-            case "user":
-                none = {"groups": ""} if "groups" in headings.values() else {}
-                users.append(_user(f"row {number}", none | fields))
-            case "group":
-                groups.append(_group(f"row {number}", fields))
-            case other:
-                raise InvalidInput(f"row {number}: the type is user or group, not {other!r}")
-    return Roster("list", users, groups)
+        if (kind := fields.pop("type", "user").strip().lower()) not in ("user", "group"):
+            raise InvalidInput(f"row {number}: the type is user or group, not {kind!r}")
+        is_group = kind == "group"
+        entries.append(
+            _Entry(f"row {number}", is_group, fields if is_group else of_no_group | fields)
+        )
+    return entries
 
 
 def _is_header(texts: list[str]) -> bool:
@@ -99,19 +108,11 @@ def _heading(text: str) -> str:
     return _SYNONYMS.get(plain, plain)
 
 
-def _user(where: str, fields: Mapping[str, Any]) -> ListedUser:
-    return ListedUser(*_values(where, fields, _OF_USERS))
-
-
-def _group(where: str, fields: Mapping[str, Any]) -> ListedGroup:
-    return ListedGroup(*_values(where, fields, _OF_GROUPS))
-
-
-def _values(where: str, fields: Mapping[str, Any], known: tuple[str, ...]) -> list[Any]:
-    """A misspelt field is refused, or a user who was to be disabled would quietly stay."""
+def _values(entry: _Entry, known: tuple[str, ...]) -> list[Any]:
+    where, _, fields = entry
     readers = {"name": _name, "groups": _names, "members": _names, "quota": _quota}
     try:
-        if others := fields.keys() - {*known}:
+        if others := [*filter(_resembles_a_field, fields.keys() - {*known})]:
             raise InvalidInput(f"{min(others)!r} is none of {', '.join(known)}")
         if fields.get("name") is None:
             raise InvalidInput("the name is missing")
@@ -119,6 +120,14 @@ def _values(where: str, fields: Mapping[str, Any], known: tuple[str, ...]) -> li
         return [None if value is None else read(value) for read, value in given]
     except InvalidInput as error:
         raise InvalidInput(f"{where}: {error}") from error
+
+
+@lru_cache(maxsize=256)
+def _resembles_a_field(name: str) -> bool:
+    """A misspelt one is refused, or a user who was to be disabled would quietly stay."""
+    return bool(
+        get_close_matches(name, [*_OF_USERS[1:], "members", "enabled", "active"], cutoff=0.8)
+    )
 
 
 def _name(value: object) -> str:

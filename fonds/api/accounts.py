@@ -5,7 +5,7 @@ from fonds.api.routing import Api
 from fonds.messages import LargeNumber
 from fonds.site import Site
 from gridstore.access.model import Identity, Token
-from gridstore.access.outside.model import Terms
+from gridstore.access.outside.model import Step, Terms
 from gridstore.batching import gather
 from gridstore.http import bodies
 from gridstore.timestamps import to_datetime
@@ -36,9 +36,11 @@ def add_routes(api: Api, site: Site) -> None:
 
         who.require_admin("synchronise users")
         data = gather(bodies.chunks(), site.settings.max_json_bytes, "the list")
-        roster = user_lists.read(data, options.extraction_limits(site.settings))
+        roster, ignored = user_lists.read(data, options.extraction_limits(site.settings))
         terms = Terms(is_complete=disable_missing, adopts=adopt, is_dry=dry_run)
-        return [values.AccountChange(*e) for e in site.outside.rosters.apply(who, roster, terms)]
+        steps = [Step("skip", each, "the field means nothing here") for each in ignored]
+        steps += site.outside.rosters.apply(who, roster, terms)
+        return [values.AccountChange(*each) for each in steps]
 
     @api.route("POST", "/user-syncs/directory")
     def sync_directory(

@@ -47,7 +47,7 @@ def state(site):
     ids=range(7),
 )
 def test_a_list_is_read_however_it_was_saved(data):
-    roster = user_lists.read(data, ExtractionLimits())
+    roster, _ = user_lists.read(data, ExtractionLimits())
     assert roster.users == [
         ListedUser("zoë", ["maps", "staff"], 1_500_000_000),
         ListedUser("ben", [], NO_QUOTA, True),
@@ -62,6 +62,15 @@ def test_the_command_shows_then_makes_then_finds_nothing_to_do(fonds, tmp_path):
     assert shown.endswith("9 changes would be made\n")
     assert fonds("admin", "user", "sync", file).stdout == shown.replace("would be ", "")
     assert fonds.json("admin", "user", "sync", "-", input=LIST) == []
+
+
+def test_other_columns_are_named_and_left_out(lite):
+    steps = lite.admin.admin.sync_users(b"Login;Full name;Mail\nada;Ada L.;ada@example.org")
+    assert [(e.action, e.name) for e in steps] == [
+        ("skip", "fullname"),
+        ("skip", "mail"),
+        ("add-user", "ada"),
+    ]
 
 
 def test_later_lists_change_what_they_state(site):
