@@ -6,6 +6,8 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+import msgspec
+
 from fonds import cluster
 from fonds import settings as site_settings
 from fonds.home import Home
@@ -23,6 +25,7 @@ log = logging.getLogger(__name__)
 
 
 class Moved(NamedTuple):
+    url: str
     tables: int
     rows: int
     # What the home's own SQLite file has been renamed to.
@@ -45,11 +48,11 @@ def open_catalog(home: Home, settings: Settings, schemas: Sequence[Schema]) -> C
 
 def move(home: Home, url: str, schemas: Sequence[Schema], source: str = "") -> Moved:
     """All or nothing. By default from the catalog that the home uses."""
-    if "://" not in url:
-        raise InvalidInput("name the database by a URL, such as postgresql://fonds@host/fonds")
-    if home.running_server():
-        raise Conflict(f"a server is running on {home.path}: stop it first")
-    source = source or site_settings.load(home).database_url
+    url, is_copy = _absolute(url), bool(source)
+    home.require_idle()
+    settings = site_settings.load(home)
+    Settings(**msgspec.structs.asdict(settings) | {"database_url": url})  # or it raises
+    source = source or settings.database_url
     # The setting may have been changed ahead of the move.
     is_own = source in ("", url, _own_url(home))
     if is_own and not home.catalog_file.exists():
@@ -61,12 +64,15 @@ def move(home: Home, url: str, schemas: Sequence[Schema], source: str = "") -> M
     with moving.held_still(source) as connection:
         for schema in schemas:
             schema.is_current(connection)
+        moving.require_in_use(connection)
         cluster.require_none_running(Reader(connection, {}), "move the catalog")
         counted = copying.copy(connection, url, schemas)
         site_settings.replace(home, "database_url", url)
+        if not (is_own or is_copy):
+            moving.retire(connection)
         former = home.catalog_file.rename(home.path / f"catalog-{_stamp()}.db") if is_own else None
         sync_path(home.path)
-    return Moved(len(counted), sum(counted.values()), former)
+    return Moved(url, len(counted), sum(counted.values()), former)
 
 
 def _prepare_upgrade(home: Home, schemas: Sequence[Schema], tx: Transaction) -> None:
@@ -81,6 +87,13 @@ def _prepare_upgrade(home: Home, schemas: Sequence[Schema], tx: Transaction) -> 
             f"{root_cause(error)}"
         ) from error
     log.warning("upgrading the catalog; %s is a copy of it as it was", file)
+
+
+def _absolute(url: str) -> str:
+    if "://" not in url:
+        raise InvalidInput("name the database by a URL, such as postgresql://fonds@host/fonds")
+    scheme, _, path = url.partition(":///")
+    return f"sqlite:///{Path(path).absolute()}" if scheme == "sqlite" and path else url
 
 
 def _own_url(home: Home) -> str:

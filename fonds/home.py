@@ -4,7 +4,7 @@ import fcntl
 import json
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple, Self
@@ -104,6 +104,24 @@ class Home:
             json.dump(address._asdict(), file)
             file.flush()
             yield
+
+    @contextmanager
+    def announce_worker(self) -> Iterator[None]:
+        with open(self.path / "workers.lock", "a") as file:
+            fcntl.flock(file, fcntl.LOCK_SH)
+            yield
+
+    def require_idle(self) -> None:
+        if self.running_server():
+            raise Conflict(f"a server is running on {self.path}: stop it first")
+        with (
+            suppress(FileNotFoundError, NotADirectoryError),
+            open(self.path / "workers.lock", "r+") as file,
+        ):
+            try:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise Conflict(f"a worker is running on {self.path}: stop it first") from None
 
     def running_server(self) -> Address | None:
         try:

@@ -84,6 +84,7 @@ def for_provider(settings: Settings) -> ProviderOptions | None:
         name_claim=settings.oidc_name_claim,
         groups_claim=settings.oidc_groups_claim,
         allowed_groups=settings.oidc_allowed_groups,
+        shares_ldap_names=settings.oidc_shares_ldap_names,
     )
 
 

@@ -13,6 +13,7 @@ from typing import NamedTuple
 from fonds import settings as site_settings
 from fonds.catalogs import catalog_url
 from fonds.home import Home
+from fonds.options import for_grid
 from fonds.site import FIRST_USER, SCHEMAS, Site
 from gridstore import timestamps
 from gridstore.access.model import SYSTEM
@@ -146,15 +147,19 @@ def import_ocfl(home: Home, folder: Path) -> Iterator[Observation]:
 
 def _loaded(home: Home, snapshot: Segment) -> Site:
     url, note = _vacant_catalog(home), f"restore {snapshot.path} {snapshot.header.time}\n"
-    if not (home.recovery_file.exists() and home.recovery_file.read_text() == note):
+    is_begun = home.recovery_file.exists() and home.recovery_file.read_text() == note
+    if not (is_begun and loading.holds_a_site(url)):
         _load_backup(home, url, snapshot)
         write_private_file(home.recovery_file, note)
     return Site(home, site_settings.load(home), is_recovering=True)
 
 
 def _load_backup(home: Home, url: str, snapshot: Segment) -> None:
-    if any((vault := home.path / storage.FIRST_VAULT).glob("*")):
-        raise Conflict(f"{vault} is not empty: restore into a new home")
+    settings = site_settings.load(home)
+    if not for_grid(home, settings).premises.is_empty(home.path):
+        vault = settings.first_vault or home.path / storage.FIRST_VAULT
+        remedy = "give first_vault an empty place" if settings.first_vault else "use a new home"
+        raise Conflict(f"{vault} is not empty: to restore, {remedy}")
     write_private_file(home.recovery_file, "restore\n")
     loading.load(url, SCHEMAS, [snapshot], home.path)
     with closing(Catalog(url, SCHEMAS)) as catalog:
@@ -185,11 +190,10 @@ def _require_abandoned(home: Home, writer: Path, places: Mapping[str, str]) -> N
 
 
 def _vacant_catalog(home: Home) -> str:
-    if home.running_server():
-        raise Conflict(f"a server is running on {home.path}: stop it first")
+    home.require_idle()
     home.create()
     url = catalog_url(home, site_settings.load(home))
-    if not home.recovery_file.exists() and loading.holds_a_site(url):
+    if loading.holds_a_finished_site(url):
         raise Occupied(f"{home.path} has a catalog: move that away, or use a new home")
     return url
 
@@ -215,4 +219,5 @@ def _take_up_work(site: Site) -> None:
     for _ in (*site.coupling.check(SYSTEM), *site.repository.stored_foxml.check(mend=True)):
         pass
     site.grid.journal.catch_up()
+    site.catalog.write(loading.finish)
     site.home.recovery_file.unlink()

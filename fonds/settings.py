@@ -118,6 +118,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     oidc_name_claim: str = "preferred_username"
     oidc_groups_claim: str = ""
     oidc_allowed_groups: tuple[str, ...] = ()
+    oidc_shares_ldap_names: bool = False
     outside_token_hours: Annotated[float, Meta(ge=0.25)] = 24
 
     repository_name: str = "fonds"

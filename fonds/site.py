@@ -36,6 +36,7 @@ from gridstore.errors import Conflict, FondsError, SignInRequired
 from gridstore.findings import Observation
 from gridstore.grid import Grid
 from gridstore.jobs.worker import Worker
+from gridstore.journal import loading
 from gridstore.query.services import Queries
 from gridstore.query.sources import Source
 from gridstore.resources.durability import write_private_file
@@ -79,8 +80,12 @@ class Site:
     def __init__(self, home: Home, settings: Settings, *, is_recovering: bool = False) -> None:
         home.create()
         if home.recovery_file.exists() and not is_recovering:
-            command = home.recovery_file.read_text().split()[0]
-            raise Conflict(f"'fonds admin {command}' has not finished in {home.path}: run it again")
+            if not loading.holds_a_finished_site(catalogs.catalog_url(home, settings)):
+                command = home.recovery_file.read_text().split()[0]
+                raise Conflict(
+                    f"'fonds admin {command}' has not finished in {home.path}: run it again"
+                )
+            home.recovery_file.unlink(missing_ok=True)
         self.home = home
         self.settings = settings
         self.about = Description(
@@ -89,6 +94,11 @@ class Site:
         self.catalog = catalogs.open_catalog(home, settings, SCHEMAS)
         self.cluster = Cluster(self.catalog, home, settings)
         try:
+            with self.catalog.read() as db:
+                if loading.is_unfinished(db) and not is_recovering:
+                    raise Conflict(
+                        "another node has not finished restoring or rebuilding this catalog"
+                    )
             self.cluster.require_agreement()
             self._assemble()
             self._prepare()

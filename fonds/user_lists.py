@@ -137,8 +137,12 @@ def _name(value: object) -> str:
 
 
 def _names(value: object) -> list[str]:
-    some = value if isinstance(value, list) else re.findall(r"[^\s,;|]+", _name(value))
-    return [*map(_name, some)]
+    if isinstance(value, list):
+        return [*map(_name, value)]
+    some = [each.strip() for each in re.split("[,;|\n]", _name(value)) if each.strip()]
+    if spaced := [each for each in some if len(each.split()) > 1]:
+        raise InvalidInput(f"{spaced[0]!r:.80} has a space: put ; between names, and _ within one")
+    return some
 
 
 def _quota(value: object) -> int:

@@ -58,10 +58,13 @@ principals = Table(
     Column("maker_id", Long),
     # What keeps it up to date from outside: ldap, oidc or list. Empty for one of this site's own.
     Column("authority", Text, nullable=False, server_default=""),
-    # Whether it is disabled only because that authority no longer has it.
-    Column("is_lapsed", Boolean, nullable=False, server_default=false()),
-    # Who they are to the OpenID provider, from their first sign-in there.
+    # Whether a list of users has added or named it, and so can disable it by leaving it out.
+    Column("is_listed", Boolean, nullable=False, server_default=false()),
+    # The authority that has disabled it for being gone, and enables it if it returns.
+    Column("lapsed_by", Text, nullable=False, server_default=""),
+    # Who they are to the OpenID provider and to the directory, either of which may reuse a name.
     Column("subject", Text, nullable=False, server_default=""),
+    Column("entry_id", Text, nullable=False, server_default=""),
     # When the directory or the provider last signed them in.
     Column("vouched", Long, nullable=False, server_default="0"),
     *_described(),

@@ -108,7 +108,11 @@ def move_catalog(url: str, source: str | None) -> None:
     moved = catalogs.move(home, url, SCHEMAS, f"sqlite:///{source}" if source else "")
     output.say(f"{moved.rows:,} rows of {moved.tables} tables are copied, read back and equal.")
     output.say(f"database_url in {home.settings_file} now names the new catalog.")
-    if any(os.environ.get(f"FONDS_DATABASE_URL{each}", url) != url for each in ("", "_FILE")):
+    output.say("If there are other nodes, give them that setting too.")
+    if any(
+        os.environ.get(f"FONDS_DATABASE_URL{each}", moved.url) != moved.url
+        for each in ("", "_FILE")
+    ):
         output.warn("FONDS_DATABASE_URL overrides that: change it before you start fonds")
     output.say(f"Run 'fonds check', then delete {moved.former_file or 'the former catalog'}.")
 

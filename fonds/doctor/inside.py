@@ -4,7 +4,7 @@ import os
 import secrets
 from collections.abc import Generator, Iterator
 
-from fonds import __version__, cluster
+from fonds import __version__, cluster, options
 from fonds.catalogs import catalog_url
 from fonds.doctor.model import Diagnosis, failed, ok, warning
 from fonds.home import Home
@@ -13,9 +13,11 @@ from fonds.settings import Settings
 from fonds.site import SCHEMAS, Site
 from gridstore.access.model import SYSTEM
 from gridstore.catalog import examining
+from gridstore.catalog.backends import is_missing_file
 from gridstore.catalog.examining import Database
 from gridstore.errors import FondsError, root_cause
 from gridstore.jobs.worker import LANES
+from gridstore.journal import loading
 from gridstore.replicas import concerns
 from gridstore.replicas.figures import Space
 from gridstore.resources.vault import PARTS
@@ -30,19 +32,20 @@ _RISKS = {
 
 def of_catalog(home: Home, settings: Settings) -> Generator[Diagnosis, None, bool]:
     """Return whether the site can be opened without changing it."""
-    is_founded = "'fonds serve' founds one. If there should be one, look at database_url."
-    if not (settings.database_url or home.catalog_file.exists()):
-        yield warning("catalog", "there is no site here yet", is_founded)
-        return False
+    url = catalog_url(home, settings)
     try:
-        found = examining.examine(catalog_url(home, settings), SCHEMAS)
+        found = None if is_missing_file(url) else examining.examine(url, SCHEMAS)
+        has_site = loading.holds_a_site(url)
     except (FondsError, OSError) as error:
         yield failed("catalog", error, "Start the database, or correct database_url.")
         return False
-    yield from _of_database(found, settings)
+    if found:
+        yield from _of_database(found, settings)
     heads = {schema.name: schema.head for schema in SCHEMAS}
-    if not found.revisions:
-        yield warning("catalog", "the database holds no site yet", is_founded)
+    if not (found and has_site):
+        advice = "'fonds serve' founds one. If there should be one, look at database_url."
+        yield warning("catalog", "there is no site here yet", advice)
+        yield _of_first_vault(home, settings)
     elif any(revision > heads[name] for name, revision in found.revisions.items()):
         yield failed("catalog", "was written by a newer fonds", "Upgrade fonds on this machine.")
     elif found.revisions != heads:
@@ -53,7 +56,20 @@ def of_catalog(home: Home, settings: Settings) -> Generator[Diagnosis, None, boo
     else:
         version = found.settings.get("server_version")
         yield ok("catalog", f"PostgreSQL {version}" if version else "SQLite")
-    return found.revisions == heads
+        return True
+    return False
+
+
+def _of_first_vault(home: Home, settings: Settings) -> Diagnosis:
+    if settings.cluster and not settings.first_vault:
+        return failed("first vault", "would be in the home", "A cluster needs first_vault.")
+    try:
+        if options.for_grid(home, settings).premises.is_empty(home.path):
+            return ok("first vault", "is empty")
+    except FondsError as error:
+        return failed("first vault", error, "Look at first_vault and first_vault_options.")
+    advice = "Name its catalog in database_url. If that is lost, see 'fonds admin rebuild'."
+    return failed("first vault", "holds the files of a site", advice)
 
 
 def _of_database(found: Database, settings: Settings) -> Iterator[Diagnosis]:

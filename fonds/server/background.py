@@ -30,7 +30,7 @@ _OUTAGE_SECONDS = 2
 def work_alone(home: Home, say: Callable[[str], None]) -> None:
     """Until SIGTERM or Ctrl-C."""
     logs.configure(chosen := settings.load(home))
-    with Site(home, chosen) as site:
+    with Site(home, chosen) as site, home.announce_worker():
         site.cluster.join(site.grid.storage, cluster.WORKER, os.getpid())
         stop = _stopped_by(signal.SIGTERM, signal.SIGINT)
         say(f"fonds is doing the background work of {home.path}")

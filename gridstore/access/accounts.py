@@ -38,6 +38,8 @@ from gridstore.tables import (
 _NAME = re.compile(r"\w[\w.@-]{0,62}")
 # No account can have such a name, so none is ever taken for one that was removed.
 _FORMER_NAME = re.compile(rf"{_NAME.pattern}~[0-9]{{1,19}}")
+# What an account has when no directory or provider can enter it.
+OF_THE_SITE = {"authority": "", "subject": "", "entry_id": "", "vouched": 0}
 _BY_NAME = select(principals).where(principals.c.name == bindparam("name"))
 _NAMES = select(principals.c.id, principals.c.name).where(principals.c.id.in_(KEYS))
 _ACCOUNTS = (
@@ -91,7 +93,7 @@ def is_name(name: str) -> bool:
 
 
 def signs_in_outside(row: Row) -> bool:
-    return bool(row.vouched and row.password_hash is None)
+    return bool(row.vouched)
 
 
 def is_former(name: str) -> bool:
@@ -233,7 +235,7 @@ class Accounts:
             user = account(tx, name, is_group=False)
             if signs_in_outside(user) and who.id == user.id:
                 raise Conflict("your institution keeps your password: change it there")
-            self._change(tx, who, user, "password", {"password_hash": hashed})
+            self._change(tx, who, user, "password", {"password_hash": hashed, **OF_THE_SITE})
             tx.delete(tokens.c.user_id, [user.id])
             tx.delete(grid_passwords.c.user_id, [user.id])
             audit.record(tx, who, "set-password", [(user.id, name)])
@@ -245,7 +247,7 @@ class Accounts:
         who.require_admin("disable or enable users")
         user = account(tx, name, is_group=False)
         option = "disable" if disabled else "enable"
-        self._change(tx, who, user, option, {"is_disabled": disabled, "is_lapsed": False})
+        self._change(tx, who, user, option, {"is_disabled": disabled, "lapsed_by": ""})
         require_an_admin_left(tx, name)
         audit.record(tx, who, "disable-user" if disabled else "enable-user", [(user.id, name)])
 

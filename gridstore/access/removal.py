@@ -36,9 +36,9 @@ _THEIRS = (
 )
 _NO_ACCOUNT = {
     **dict.fromkeys(("is_disabled", "is_placeholder"), True),
-    **dict.fromkeys(("is_admin", "is_group_admin", "is_lapsed"), False),
-    **dict.fromkeys(("comment", "info", "authority", "subject"), ""),
-    "vouched": 0,
+    **dict.fromkeys(("is_admin", "is_group_admin", "is_listed"), False),
+    **dict.fromkeys(("comment", "info", "lapsed_by"), ""),
+    **accounts.OF_THE_SITE,
     "password_hash": None,
 }
 _FILES = lookup.NODES.where(nodes.c.path.is_(None)).limit(1)

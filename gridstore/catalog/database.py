@@ -160,6 +160,7 @@ class Catalog:
 
         with self.read() as db:
             if not outdated(db) and marks.are_installed(db.connection):
+                Sequences(db.connection).last_tick()  # or it raises, having been moved
                 return
 
         def migrate(tx: Transaction) -> None:

@@ -7,12 +7,15 @@ from pathlib import Path
 
 from sqlalchemy import Connection
 
+from gridstore import timestamps
 from gridstore.catalog import copying
 from gridstore.catalog.backends import open_backend
 from gridstore.catalog.backends.model import driver_of
 from gridstore.catalog.schema import Schema
+from gridstore.catalog.transaction import MOVED, Sequences
 from gridstore.errors import Conflict
 from gridstore.resources.durability import sync_path
+from gridstore.tables import counters
 
 
 @contextmanager
@@ -28,6 +31,16 @@ def held_still(url: str) -> Iterator[Connection]:
             _require_alone(connection)
         connection.exec_driver_sql(backend.begin_write)
         yield connection
+
+
+def retire(source: Connection) -> None:
+    """So that a node which still names it does not go on with a site of its own."""
+    source.execute(counters.insert().values(name=MOVED, value=timestamps.now()))
+    source.exec_driver_sql("COMMIT")
+
+
+def require_in_use(source: Connection) -> None:
+    Sequences(source).last_tick()
 
 
 def keep_copy(source: Connection, file: Path, schemas: Sequence[Schema]) -> None:

@@ -4,12 +4,13 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, S
 from functools import cache
 from typing import Any
 
-from sqlalchemy import Connection, Executable, Table, bindparam, select
+from sqlalchemy import Connection, Executable, Table, bindparam, or_, select
 
 from gridstore import timestamps
 from gridstore.batching import BATCH_SIZE, batched
 from gridstore.catalog import inserting
 from gridstore.catalog.prepared import Prepared
+from gridstore.errors import Conflict
 from gridstore.tables import counters
 
 Row = Any
@@ -18,8 +19,11 @@ Values = Mapping[str, object]
 # Write `column.in_(KEYS)`, and run the statement with `rows_for` or `execute_for`.
 KEYS: Any = bindparam("keys", expanding=True)
 
+# Among the counters of a catalog that has been copied to another database.
+MOVED = "moved"
+
 _COUNTERS = Prepared(
-    select(counters).where((counters.c.name == "id") | (counters.c.name == "clock"))
+    select(counters).where(or_(*(counters.c.name == each for each in ("id", "clock", MOVED))))
 )
 _SET_COUNTER = (
     counters.update().where(counters.c.name == bindparam("counter")).values(value=bindparam("to"))
@@ -99,6 +103,8 @@ class Sequences:
     def _load(self) -> dict[str, int]:
         if not self._values:
             self._values.update(_COUNTERS.tuples(self._connection, {}))
+        if MOVED in self._values:
+            raise Conflict("this catalog has been moved: give database_url its new address")
         return self._values
 
 

@@ -11,7 +11,7 @@ from gridstore.errors import Conflict, Unavailable
 from gridstore.journal import segments
 from gridstore.journal.segments import Header
 from gridstore.resources.composition import DOWN, Forest, Resource
-from gridstore.resources.stores.kinds import FILESYSTEM
+from gridstore.resources.stores.kinds import FILESYSTEM, S3
 from gridstore.resources.vault import JOURNAL
 from gridstore.tables import counters, journal_copies, journal_segments
 
@@ -36,12 +36,14 @@ def require_current(catalog: Catalog, forest: Forest) -> None:
     with catalog.read() as db:
         in_order = select(journal_segments.c.name).order_by(journal_segments.c.sequence.desc())
         known = segments.place_of(db.scalar(in_order.limit(1)) or "") or (0, 0)
-    for leaf in forest.leaves:
-        if (
-            leaf.kind == FILESYSTEM
-            and not leaf.under(DOWN)
-            and (found := later_than(leaf, known[0]))
-        ):
+    keepers = [leaf for leaf in forest.leaves if not leaf.under(DOWN)]
+    # Buckets are slow to ask, and a directory's journal tells as much.
+    on_disk = [leaf for leaf in keepers if leaf.kind == FILESYSTEM]
+    in_buckets = (
+        [] if any(e.keeps_journal for e in on_disk) else [e for e in keepers if e.kind == S3]
+    )
+    for leaf in (*on_disk, *in_buckets):
+        if found := later_than(leaf, known[0]):
             # A segment that is written but not yet recorded has no id that the catalog lacks.
             with catalog.read() as db:
                 if found.next_id > _counter(db, "id"):

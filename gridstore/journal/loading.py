@@ -13,8 +13,9 @@ from sqlalchemy.exc import DatabaseError
 
 from gridstore.batching import batched
 from gridstore.catalog import copying, inserting
-from gridstore.catalog.backends import explain_failure, open_backend
+from gridstore.catalog.backends import explain_failure, is_missing_file, open_backend
 from gridstore.catalog.schema import Schema
+from gridstore.catalog.transaction import Reader, Transaction
 from gridstore.errors import Conflict
 from gridstore.journal import segments
 from gridstore.journal.finding import Segment
@@ -22,6 +23,8 @@ from gridstore.tables import counters, nodes, resources
 
 # Ids that were given out after the last segment may be known outside, as cursors of the feed are.
 _IDS_SKIPPED = 10_000_000
+_RECOVERING = "recovering"
+_UNFINISHED = select(counters).filter_by(name=_RECOVERING)
 
 
 def load(url: str, schemas: Sequence[Schema], chain: Sequence[Segment], scratch: Path) -> None:
@@ -40,19 +43,39 @@ def load(url: str, schemas: Sequence[Schema], chain: Sequence[Segment], scratch:
             for table in tables:
                 for rows in batched(_rows(table, replayed), 5000):
                     inserting.insert(connection, table, rows)
-            start = {"id": header.next_id + _IDS_SKIPPED, "clock": header.time}
+            start = {"id": header.next_id + _IDS_SKIPPED, "clock": header.time, _RECOVERING: 1}
             inserting.insert(
                 connection, counters, [{"name": k, "value": v} for k, v in start.items()]
             )
 
 
 def holds_a_site(url: str) -> bool:
+    return _has_rows(url, nodes, select(nodes.c.id))
+
+
+def holds_a_finished_site(url: str) -> bool:
+    return holds_a_site(url) and not _has_rows(url, counters, _UNFINISHED)
+
+
+def is_unfinished(db: Reader) -> bool:
+    """From the loading until `finish`. Other nodes see this, as they do not see the home."""
+    return db.row(_UNFINISHED) is not None
+
+
+def finish(tx: Transaction) -> None:
+    tx.delete(counters.c.name, [_RECOVERING])
+
+
+def _has_rows(url: str, table: Table, query: Any) -> bool:
+    if is_missing_file(url):
+        return False
     try:
         with closing(open_backend(url)) as backend, backend.engine.connect() as connection:
-            has_tables = inspect(connection).has_table(nodes.name)
-            return has_tables and connection.scalar(select(nodes.c.id).limit(1)) is not None
+            has_table = inspect(connection).has_table(table.name)
+            return has_table and connection.execute(query.limit(1)).first() is not None
     except (DatabaseError, sqlite3.DatabaseError) as error:
-        raise Conflict(f"{explain_failure(error)}; if it is damaged, move it away") from error
+        advice = "; if it is damaged, move it away" if url.startswith("sqlite") else ""
+        raise Conflict(f"{explain_failure(error)}{advice}") from error
 
 
 def vault_locations(url: str) -> dict[str, str]:

@@ -10,10 +10,10 @@ LONG = sa.BigInteger().with_variant(sa.Integer(), "sqlite")
 
 
 def upgrade() -> None:
+    for name in ("authority", "lapsed_by", "subject", "entry_id"):
+        op.add_column("principals", sa.Column(name, sa.Text(), nullable=False, server_default=""))
     for column in (
-        sa.Column("authority", sa.Text(), nullable=False, server_default=""),
-        sa.Column("is_lapsed", sa.Boolean(), nullable=False, server_default=sa.false()),
-        sa.Column("subject", sa.Text(), nullable=False, server_default=""),
+        sa.Column("is_listed", sa.Boolean(), nullable=False, server_default=sa.false()),
         sa.Column("vouched", LONG, nullable=False, server_default="0"),
     ):
         op.add_column("principals", column)

@@ -15,6 +15,7 @@ from gridstore.catalog.database import Catalog
 from gridstore.catalog.transaction import KEYS, Row
 from gridstore.findings import Checked, Finding, Observation
 from gridstore.jobs import outbox
+from gridstore.journal import guarding
 from gridstore.replicas import holdings, upkeep
 from gridstore.replicas.examining import examine, is_offline
 from gridstore.resources import content, voting
@@ -59,6 +60,7 @@ class VaultInspection:
         """Move old unreferenced files to lost+found: the catalog may be what is out of date."""
         who.require_admin("sweep the vaults")
         forest, moved = self.storage.forest(), 0
+        guarding.require_current(self.catalog, forest)
         away = voting.outages(forest.leaves)
         for leaf in (
             each for each in forest.leaves if each not in away and not each.under(READ_ONLY)

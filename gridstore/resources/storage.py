@@ -14,7 +14,7 @@ from gridstore.access.model import SYSTEM, Identity
 from gridstore.catalog.database import Catalog, reads, writes
 from gridstore.catalog.prepared import Prepared
 from gridstore.catalog.transaction import KEYS, Reader, Row, Transaction, Values
-from gridstore.errors import Conflict, DamagedContent, InvalidInput, NotFound
+from gridstore.errors import Conflict, DamagedContent, InvalidInput, NotFound, Unavailable
 from gridstore.resources import durability, options, placement
 from gridstore.resources.composition import (
     ARCHIVE,
@@ -71,6 +71,27 @@ class Premises:
     first_vault: str = FIRST_VAULT
     options: Mapping[str, str] = field(default_factory=dict)
     are_shared: bool = False
+
+    @property
+    def kind(self) -> str:
+        return S3 if self.first_vault.startswith("s3://") else FILESYSTEM
+
+    def is_empty(self, home: Path) -> bool:
+        """Raise if the vault could not be made."""
+        first = Resource(
+            0, "", self.kind, self.first_vault, options.spelled(self.options), UP, "", False
+        )
+        (vault := vault_for(first, "", home, "graft")).try_options()
+        if (
+            self.first_vault != FIRST_VAULT
+            and (folder := vault.directory)
+            and not folder.parent.is_dir()
+        ):
+            raise InvalidInput(f"first_vault: {folder.parent} does not exist")
+        try:
+            return all(each.startswith((LOST_AND_FOUND, MARKS)) for each in vault.store.walk())
+        except OSError as error:
+            raise Unavailable(f"{vault.locate('')} cannot be listed: {error.strerror}") from error
 
 
 class Storage:
@@ -230,8 +251,14 @@ class Storage:
     def _add_first(self, tx: Transaction, name: str) -> None:
         if self.forest().leaves:
             return
-        location, token = self.premises.first_vault, new_token()
-        kind = S3 if location.startswith("s3://") else FILESYSTEM
+        location, kind, token = self.premises.first_vault, self.premises.kind, new_token()
+        # A mark alone is left by a start that was cut off.
+        if not self.premises.is_empty(self.home):
+            place = self.home / location if kind == FILESYSTEM else location
+            raise Conflict(
+                f"{place} holds files, but the catalog is empty: check the setting database_url, "
+                f"or run 'fonds admin rebuild --from {place}', naming any other vaults too"
+            )
         given = options.parse(kind, options.spelled(self.premises.options))
         if kind == FILESYSTEM and location != FIRST_VAULT:
             location = options.directory(location, self.home, self.forest(), name)
@@ -250,13 +277,6 @@ class Storage:
 def _prepare_first(vault: Vault) -> None:
     if folder := vault.directory:
         folder.mkdir(mode=0o700, exist_ok=True)
-    # A mark alone is left by a start that was cut off.
-    if any(not each.startswith((LOST_AND_FOUND, MARKS)) for each in vault.store.walk()):
-        place = folder or vault.locate("")
-        raise Conflict(
-            f"{place} holds files, but the catalog is empty: check the setting database_url, "
-            f"or run 'fonds admin rebuild --from {place}', naming any other vaults too"
-        )
     vault.store.delete([*vault.store.walk(MARKS)])
     vault.leave_mark()
     if folder:

@@ -7,7 +7,7 @@ from contextlib import closing
 import psycopg
 import pytest
 
-from fonds import Conflict, DamagedContent, Unavailable, catalogs, settings
+from fonds import Conflict, DamagedContent, InvalidInput, Unavailable, catalogs, recovery, settings
 from fonds.home import Home
 from fonds.site import SCHEMAS, Site
 from gridstore.catalog import inserting
@@ -39,6 +39,8 @@ def test_a_site_moves_to_postgresql_and_back(fonds, postgres_server, tmp_path):
     catalogs.move(Home(fonds.home), back := f"sqlite:///{tmp_path}/back.db", SCHEMAS)
     with Sandbox(fonds.home, database_url=back) as site:
         assert (portrait.of(site), site.findings()) == (seen, [])
+    with pytest.raises(Conflict, match="has been moved"):
+        Sandbox(tmp_path / "another node", database_url=url)
 
 
 def test_a_move_that_cannot_be_whole_changes_nothing(lite, postgres_server, monkeypatch):
@@ -73,6 +75,58 @@ def test_a_move_that_cannot_be_whole_changes_nothing(lite, postgres_server, monk
     other.close()
     with pytest.raises(Conflict, match="holds a site already"):
         catalogs.move(other.home, url, SCHEMAS)
+
+
+def test_a_url_that_would_not_work_is_refused(lite, monkeypatch):
+    lite.close()
+    for url, cause in (
+        ("fonds", "by a URL"),
+        ("postgresql://u:pa@ss@127.0.0.1/d", "as %40"),
+        ("postgresql://u@/d?host=127.0.0.1&port=abc", "malformed"),
+    ):
+        with pytest.raises(InvalidInput, match=cause):
+            catalogs.move(lite.home, url, SCHEMAS)
+    with lite.home.announce_worker(), pytest.raises(Conflict, match="a worker is running"):
+        catalogs.move(lite.home, "sqlite:///near.db", SCHEMAS)
+    monkeypatch.chdir(lite.home.path)
+    moved = catalogs.move(lite.home, "sqlite:///near.db", SCHEMAS)
+    assert moved.url == f"sqlite:///{lite.home.path}/near.db"
+
+
+def test_an_old_catalog_is_refused_by_a_bucket_too(make_site, s3):
+    options = tuple(map("=".join, s3.options.items()))
+    site = make_site(first_vault=f"s3://{s3.new_bucket()}", first_vault_options=options)
+    site.close()
+    old = site.home.catalog_file.read_bytes()
+    site.admin.write(FILE, b"later")
+    site.close_for_now()
+    site.home.catalog_file.write_bytes(old)
+    with pytest.raises(Conflict, match="older than the journal"):
+        make_site()
+
+
+def test_a_restore_neither_overwrites_a_site_nor_shows_half_of_one(site, new_database, tmp_path):
+    def home_with(name, **chosen):
+        (home := Home(tmp_path / name)).create()
+        settings.add(home, chosen)
+        return home
+
+    site.admin.write(FILE, b"one")
+    url = catalogs.catalog_url(site.home, site.settings)
+    settings.add(site.home, {"database_url": url})
+    list(recovery.back_up(site.home, backup := tmp_path / "backup"))
+    stale = home_with("stale", database_url=url)
+    stale.recovery_file.write_text("restore\n")
+    with pytest.raises(recovery.Occupied):
+        list(recovery.restore(stale, backup))
+    with pytest.raises(Conflict, match="give first_vault an empty place"):
+        list(recovery.restore(home_with("near", first_vault=str(site.home.path / "vault")), backup))
+    url = new_database() or f"sqlite:///{tmp_path}/new.db"
+    next(restoring := recovery.restore(home_with("new", database_url=url), backup))
+    with pytest.raises(Conflict, match="has not finished restoring"):
+        Sandbox(tmp_path / "another node", database_url=url)
+    list(restoring)
+    assert read(site.admin, FILE) == b"one"
 
 
 def age(site):

@@ -6,6 +6,7 @@ from fonds import settings
 from fonds.doctor import examination
 from fonds.home import Home
 from fonds.site import SCHEMAS
+from gridstore.catalog.database import Catalog
 from tests.support import ldap, tls
 from tests.support.processes import free_port
 from tests.support.rules import install
@@ -90,6 +91,16 @@ def test_a_catalog_of_another_version_is_left_alone(lite, revision, state):
     )
     assert "fonds" in examine(lite.home)["catalog", state]
     assert not lite.home.upgrades_folder.exists()
+
+
+def test_before_the_first_start(tmp_path):
+    home, url = Home(tmp_path / "home"), f"sqlite:///{tmp_path}/mistyped.db"
+    found = examine(home, database_url=url, first_vault=str(tmp_path / "no/vault"))
+    assert f"{tmp_path}/no does not exist" in found["first vault", "failed"]
+    assert not (tmp_path / "mistyped.db").exists()
+    Catalog(url, SCHEMAS).close()  # as a start that failed leaves it
+    assert ("catalog", "warning") in examine(home, database_url=url)
+    assert [each.name for each in home.path.iterdir()] == ["fonds.toml"]
 
 
 def test_a_database_that_is_away(tmp_path):

@@ -35,7 +35,7 @@ def state(site):
     [
         LIST.encode(),
         LIST.replace("\n", "\r\n").encode("utf-8-sig"),
-        LIST.replace(";", " ").replace(",", ";").replace("1.5", "1,5").encode("cp1252"),
+        LIST.replace(";", " | ").replace(",", ";").replace("1.5", "1,5").encode("cp1252"),
         LIST.replace(",", "\t")
         .replace("name", "User Name")
         .replace("yes", "TRUE")
@@ -108,6 +108,7 @@ def test_a_faulty_list_changes_nothing(lite):
         ('name,quota\nada,"1,500 MB"', "not a size"),
         ("name,admin\nada,perhaps", "neither yes nor no"),
         ("name,groups\nada,staff,maps", "row 2: column 3 has no heading"),
+        ("name,groups\nada,Map Room", "has a space"),
         ("name\nada\nada", "listed twice"),
         ("name,groups\n,staff", "name is missing"),
         ("name\nada\nsystem", "built in"),

@@ -8,7 +8,7 @@ from lxml import html
 from sqlalchemy import func, select
 
 from fonds import Avu
-from gridstore.catalog import database
+from gridstore.catalog import committing
 from gridstore.dav import tables
 from gridstore.tree.history import VersionPolicy
 from tests.support.dav import NOTE, Mount, let_pass
@@ -344,7 +344,7 @@ def test_behind_a_proxy(make_site):
 def statements_at_the_driver(monkeypatch):
     """All that reach the database, also those that bypass SQLAlchemy."""
     seen, traced = [], set()
-    driver_of = database._driver
+    driver_of = committing.driver_of
 
     def watched(connection):
         driver = driver_of(connection)
@@ -356,7 +356,7 @@ def statements_at_the_driver(monkeypatch):
     psycopg = pytest.importorskip("psycopg")
     execute = psycopg.Cursor.execute
     with monkeypatch.context() as patch:
-        patch.setattr(database, "_driver", watched)
+        patch.setattr(committing, "driver_of", watched)
         patch.setattr(
             psycopg.Cursor, "execute", lambda *a, **k: seen.append(a[1]) or execute(*a, **k)
         )

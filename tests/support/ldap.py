@@ -40,6 +40,7 @@ class Directory:
             "ldap_bind_dn": MANAGER,
             "ldap_bind_password": MANAGER_PASSWORD,
             "ldap_user_base": PEOPLE,
+            "ldap_user_filter": "(&(objectClass=person)(!(sn=left)))",
             "ldap_group_base": GROUPS,
         }
 
@@ -63,6 +64,10 @@ class Directory:
             "posixGroup": {"memberUid": members, "gidNumber": 100},
         }
         self._manager.add(f"cn={name},{GROUPS}", kind, attributes[kind])
+
+    def change(self, user, **attributes):
+        changes = {name: (ldap3.MODIFY_REPLACE, value) for name, value in attributes.items()}
+        self._manager.modify(f"uid={user},{PEOPLE}", changes)
 
     def remove(self, *, user=None, group=None):
         self._manager.delete(f"uid={user},{PEOPLE}" if user else f"cn={group},{GROUPS}")

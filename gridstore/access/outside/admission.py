@@ -6,8 +6,8 @@ from sqlalchemy import select
 
 from gridstore import timestamps
 from gridstore.access import accounts
-from gridstore.access.model import SYSTEM, Identity
-from gridstore.access.outside.model import Authority, ListedUser, Roster, Terms
+from gridstore.access.model import Identity
+from gridstore.access.outside.model import Authority, ListedUser
 from gridstore.access.outside.rosters import Rosters
 from gridstore.access.signin import identity_of
 from gridstore.catalog.database import Catalog, writes
@@ -34,14 +34,13 @@ class Admission:
         """
         if subject and (known := tx.scalar(select(principals.c.name).filter_by(subject=subject))):
             user = user._replace(name=known)
-        self.rosters.apply(SYSTEM, Roster(authority, [user]), Terms())
-        if not accounts.is_name(user.name):
-            raise PermissionDenied(f"{user.name[:80]!r} cannot be the name of an account here")
-        row = tx.rows(select(principals).filter_by(name=user.name))[0]
+        self.rosters.require_admitted(authority, user)
+        row = accounts.account(tx, user.name, is_group=False)
         issuers = {each.partition(" ")[0] for each in (subject, row.subject)}
-        is_anothers = row.subject != subject and len(issuers) == 1
-        if row.is_group or not row.authority or row.password_hash is not None or is_anothers:
-            raise PermissionDenied(f"the name {user.name} is taken here: ask an administrator")
+        if row.subject != subject and len(issuers) == 1:
+            raise PermissionDenied(
+                f"{user.name!r} cannot sign in here: another person has the name"
+            )
         if row.is_disabled:
             raise PermissionDenied(f"the account {user.name} is disabled")
         if subject or timestamps.now() - row.vouched > _NOTED_EVERY_MS:

@@ -1,9 +1,10 @@
 """Asking an LDAP directory."""
 
+import logging
 import re
 import ssl
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -15,10 +16,13 @@ from ldap3.utils.conv import escape_filter_chars
 from gridstore.access.outside.model import DirectoryOptions, ListedUser, group_name, is_loopback
 from gridstore.errors import Unavailable
 
+log = logging.getLogger(__name__)
+
 _SECONDS = 10
 _PAGE = 500
 _PAGING = "1.2.840.113556.1.4.319"
 _BY_DN, _BY_NAME = ("member", "uniqueMember"), "memberUid"
+_IDS = ("entryUUID", "objectGUID")
 # Invalid credentials, and what servers answer for a locked account or one without a password.
 _REFUSALS = (19, 48, 49, 53)
 
@@ -30,9 +34,24 @@ class _Entry(NamedTuple):
     def values(self, attribute: str) -> list[str]:
         return [each.decode(errors="replace") for each in self.attributes.get(attribute) or ()]
 
+    def name(self, attribute: str) -> str | None:
+        """Of several, the one in the DN. The others are aliases, which may be anyone's name."""
+        if len(names := self.values(attribute)) > 1:
+            own = _comparable(self.dn)
+            names = [each for each in names if own.startswith(f"{attribute}={each},".casefold())]
+        return next(iter(names), None)
+
+
+class _Person(NamedTuple):
+    dn: str
+    name: str
+    entry_id: str
+
 
 @dataclass(frozen=True)
 class Directory:
+    """A name that two users or two groups share counts for neither."""
+
     options: DirectoryOptions
 
     def verify(self, name: str, password: str) -> ListedUser | None:
@@ -41,32 +60,31 @@ class Directory:
             return None
         wanted = f"({self.options.name_attribute}={escape_filter_chars(name)})"
         with self._connected() as connection:
-            if len(found := [*self._users(connection, wanted)]) != 1:
+            found = [
+                e for e in self._users(connection, wanted) if e.name.casefold() == name.casefold()
+            ]
+            if len(found) != 1:
                 return None
-            dn, name = found[0]
-            theirs = "".join(f"({each}={escape_filter_chars(dn)})" for each in _BY_DN)
-            theirs = f"(|{theirs}({_BY_NAME}={escape_filter_chars(name)}))"
-            groups = [group for group, _ in self._groups(connection, theirs, ())]
-            is_right = _bind(connection, dn, password)
-        return ListedUser(name, groups if self.options.group_base else None) if is_right else None
+            groups = self._groups_of(connection, person := found[0])
+            if not _bind(connection, person.dn, password):
+                return None
+        return self._listed(person, groups)
 
     def everyone(self) -> list[ListedUser]:
         """All of them or an error, since whoever is missing is disabled."""
-        groups = defaultdict(list)
         with self._connected() as connection:
-            users = [*self._users(connection, f"({self.options.name_attribute}=*)")]
-            for group, entry in self._groups(connection, "", (*_BY_DN, _BY_NAME)):
-                by_dn = (_comparable(dn) for each in _BY_DN for dn in entry.values(each))
-                for member in (*by_dn, *entry.values(_BY_NAME)):
-                    groups[member].append(group)
-        has_groups = bool(self.options.group_base)
+            people = [*self._users(connection, f"({self.options.name_attribute}=*)")]
+            groups = [*self._groups(connection, "", (*_BY_DN, _BY_NAME))]
+        shared, held = _shared(name for name, _ in groups), defaultdict(list)
+        for group, entry in (each for each in groups if each[0].casefold() not in shared):
+            by_dn = (_comparable(dn) for each in _BY_DN for dn in entry.values(each))
+            for member in (*by_dn, *entry.values(_BY_NAME)):
+                held[member].append(group)
+        shared = _shared(each.name for each in people)
         return [
-            *{
-                name: ListedUser(
-                    name, groups[_comparable(dn)] + groups[name] if has_groups else None
-                )
-                for dn, name in users
-            }.values()
+            self._listed(each, held[_comparable(each.dn)] + held[each.name])
+            for each in people
+            if each.name.casefold() not in shared
         ]
 
     def has_users(self) -> bool:
@@ -74,13 +92,27 @@ class Directory:
             next(self._groups(connection, "", ()), None)
             return any(self._users(connection, f"({self.options.name_attribute}=*)"))
 
-    def _users(self, connection: Any, which: str) -> Iterator[tuple[str, str]]:
-        """Of several names, the same one always."""
+    def _listed(self, person: _Person, groups: list[str]) -> ListedUser:
+        stated = groups if self.options.group_base else None
+        return ListedUser(person.name, stated, entry_id=person.entry_id)
+
+    def _groups_of(self, connection: Any, person: _Person) -> list[str]:
+        theirs = "".join(f"({each}={escape_filter_chars(person.dn)})" for each in _BY_DN)
+        theirs = f"(|{theirs}({_BY_NAME}={escape_filter_chars(person.name)}))"
+        if not (names := [name for name, _ in self._groups(connection, theirs, ())]):
+            return []
+        # Any name that would be written the same here.
+        alike = "".join(f"(cn={re.sub('[_.]+', '*', escape_filter_chars(e))})" for e in names)
+        shared = _shared(name for name, _ in self._groups(connection, f"(|{alike})", ()))
+        return [each for each in names if each.casefold() not in shared]
+
+    def _users(self, connection: Any, which: str) -> Iterator[_Person]:
         options = self.options
-        among = f"(&{options.user_filter}{which})"
-        for entry in _search(connection, options.user_base, among, [options.name_attribute]):
-            if names := entry.values(options.name_attribute):
-                yield entry.dn, min(names)
+        among, asked = f"(&{options.user_filter}{which})", [options.name_attribute, *_IDS]
+        for entry in _search(connection, options.user_base, among, asked):
+            if name := entry.name(options.name_attribute):
+                ids = (value for each in _IDS for value in entry.attributes.get(each) or ())
+                yield _Person(entry.dn, name, next(ids, b"").hex())
 
     def _groups(
         self, connection: Any, which: str, attributes: Sequence[str]
@@ -88,8 +120,8 @@ class Directory:
         if base := self.options.group_base:
             among = f"(&{self.options.group_filter}{which})"
             for entry in _search(connection, base, among, ["cn", *attributes]):
-                if names := entry.values("cn"):
-                    yield group_name(min(names)), entry
+                if name := entry.name("cn"):
+                    yield group_name(name), entry
 
     @contextmanager
     def _connected(self) -> Iterator[Any]:
@@ -155,6 +187,13 @@ def _search(connection: Any, base: str, which: str, attributes: Sequence[str]) -
             cookie := result.get("controls", {}).get(_PAGING, {}).get("value", {}).get("cookie")
         ):
             return
+
+
+def _shared(names: Iterable[str]) -> set[str]:
+    found = {name for name, times in Counter(map(str.casefold, names)).items() if times > 1}
+    if found:
+        log.warning("several entries of the directory are named %s", ", ".join(sorted(found)))
+    return found
 
 
 def _comparable(dn: str) -> str:

@@ -22,6 +22,8 @@ class ListedUser(NamedTuple):
     quota: int | None = None
     is_admin: bool | None = None
     is_disabled: bool | None = None
+    # The directory's lasting name for the person.
+    entry_id: str = ""
 
 
 class ListedGroup(NamedTuple):
@@ -74,6 +76,7 @@ class ProviderOptions:
     name_claim: str
     groups_claim: str
     allowed_groups: Sequence[str]
+    shares_ldap_names: bool
 
 
 def group_name(given: str) -> str:

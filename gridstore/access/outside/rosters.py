@@ -8,14 +8,24 @@ from sqlalchemy import select
 from gridstore import audit
 from gridstore.access import accounts
 from gridstore.access.accounts import Accounts
-from gridstore.access.model import SYSTEM_ID, Identity, Role
-from gridstore.access.outside.model import NO_QUOTA, Action, ListedUser, Roster, Step, Terms
-from gridstore.catalog.database import Catalog
+from gridstore.access.model import SYSTEM, SYSTEM_ID, Identity, Role
+from gridstore.access.outside.model import (
+    NO_QUOTA,
+    Action,
+    Authority,
+    ListedUser,
+    Roster,
+    Step,
+    Terms,
+)
+from gridstore.catalog.database import Catalog, writes
 from gridstore.catalog.transaction import KEYS, Row, Transaction
-from gridstore.errors import InvalidInput
+from gridstore.errors import InvalidInput, PermissionDenied
 from gridstore.sizes import readable_size
-from gridstore.tables import memberships, principals, quotas
+from gridstore.tables import grid_passwords, memberships, principals, quotas, tokens
+from gridstore.tree import lookup
 from gridstore.tree.quotas import Quotas
+from gridstore.tree.zone import Zone
 
 _NAMED = select(principals).where(principals.c.name.in_(KEYS))
 _other = principals.alias("other")
@@ -36,6 +46,9 @@ class Rosters:
     catalog: Catalog
     accounts: Accounts
     quotas: Quotas
+    zone: Zone
+    # Whether a name at the provider means the same person as in the directory.
+    names_are_shared: bool
 
     def apply(self, who: Identity, roster: Roster, terms: Terms) -> list[Step]:
         """All or nothing. A dry run does the same, and takes it back."""
@@ -52,6 +65,14 @@ class Rosters:
         except _Rehearsed as rehearsal:
             return rehearsal.steps
 
+    @writes
+    def require_admitted(self, tx: Transaction, authority: Authority, user: ListedUser) -> None:
+        """Make or update the account of someone who is signing in."""
+        alignment = _Alignment(self, tx, SYSTEM, Roster(authority, [user]), Terms())
+        steps = alignment.run()
+        if not alignment.admitted:
+            raise PermissionDenied(f"{user.name[:80]!r} cannot sign in here: {steps[0].detail}")
+
 
 @dataclass
 class _Alignment:
@@ -63,11 +84,13 @@ class _Alignment:
     roster: Roster
     terms: Terms
     steps: list[Step] = field(default_factory=list)
+    admitted: set[str] = field(default_factory=set)
 
     def run(self) -> list[Step]:
         roster = self.roster
         there = self._rows(each.name for each in roster.users)
         users = [each for each in roster.users if self._admit_user(each, there.get(each.name))]
+        self.admitted = {each.name for each in users}
         named = [each.name for each in roster.groups]
         named += [name for each in users for name in each.groups or ()]
         there = self._rows(named)
@@ -78,7 +101,7 @@ class _Alignment:
             | {e.name: e.quota for e in roster.groups if e.quota is not None}
         )
         if self.terms.is_complete:
-            self._lapse_others()
+            self._lapse_all_but(self.admitted)
         return self.steps
 
     @property
@@ -86,30 +109,72 @@ class _Alignment:
         return self.roster.authority == "list"
 
     def _admit_user(self, user: ListedUser, row: Row | None) -> bool:
-        service, authority = self.services.accounts, self.roster.authority
+        name = user.name
         is_new = row is None or row.is_placeholder
-        if (is_new and not self.terms.adds_users) or not self._is_usable(user.name, row, False):
+        if (is_new and not self.terms.adds_users) or not self._is_usable(name, row, False):
             return False
         if row is None or is_new:
-            service.enrol(self.who, user.name, Role.USER)
-            row = self._claim("add-user", user.name)
-        elif self.terms.adopts and _can_be_handed_over(row, authority):
-            self._claim("adopt", user.name, password_hash=None, subject="")
-        elif not (row.authority or self._is_list):
-            return self._skip(user.name, "an account of this site's own has the name")
-        elif authority == "ldap" and row.authority != authority and not row.is_lapsed:
-            self._claim("adopt", user.name)
-        is_back = row.is_lapsed and row.authority == authority
-        disabled = (
-            (row.is_disabled and not is_back) if user.is_disabled is None else user.is_disabled
+            home = row is None and lookup.by_path(self.tx, self.services.zone.home_of(name))
+            if home and not (self._is_list or self.terms.adopts):
+                return self._skip(name, "they would come to own a collection that has the name")
+            self.services.accounts.enrol(self.who, name, Role.USER)
+            row = self._claim("add-user", name)
+        elif self.terms.adopts and not row.is_admin and self._gains_by_adoption(user, row):
+            row = self._hand_over(row)
+        elif reason := self._whose_else(user, row):
+            return self._skip(name, reason)
+        self._note_source(user, row)
+        self._set_standing(user, row)
+        return True
+
+    def _whose_else(self, user: ListedUser, row: Row) -> str | None:
+        if self._is_list:
+            return None
+        if not row.authority:
+            return "an account of this site's own has the name"
+        is_ours = row.authority in ("list", self.roster.authority)
+        if not (is_ours or self.services.names_are_shared):
+            return f"an account from {row.authority} has the name"
+        if user.entry_id and row.entry_id not in ("", user.entry_id):
+            return "the account is that of another entry, which had the name before"
+        return None
+
+    def _gains_by_adoption(self, user: ListedUser, row: Row) -> bool:
+        """A list frees an account from whoever it belongs to, for the next who signs in."""
+        return bool(row.authority != "list" if self._is_list else self._whose_else(user, row))
+
+    def _hand_over(self, row: Row) -> Row:
+        """With a time long past as its last sign-in, it can make itself no new credentials."""
+        for column in (tokens.c.user_id, grid_passwords.c.user_id):
+            self.tx.delete(column, [row.id])
+        return self._claim(
+            "adopt", row.name, password_hash=None, subject="", entry_id="", vouched=1
         )
-        if disabled != row.is_disabled:
-            service.set_disabled(self.who, user.name, disabled)
-            self._note("disable" if disabled else "enable", user.name)
+
+    def _note_source(self, user: ListedUser, row: Row) -> None:
+        authority, wanted = self.roster.authority, dict[str, object]()
+        if self._is_list:
+            wanted["is_listed"] = bool(row.authority or row.is_listed)
+        elif authority == "ldap":
+            wanted |= {"authority": authority, "entry_id": user.entry_id or row.entry_id}
+        elif row.authority == "list":
+            wanted["authority"] = authority
+        if any(getattr(row, name) != value for name, value in wanted.items()):
+            self.tx.execute(principals.update().filter_by(id=row.id), **wanted)
+
+    def _set_standing(self, user: ListedUser, row: Row) -> None:
+        """A lapse is lifted only by the authority that saw it, and a ban outlasts it."""
+        service = self.services.accounts
+        if row.lapsed_by:
+            is_to_change = user.is_disabled or row.lapsed_by == self.roster.authority
+        else:
+            is_to_change = user.is_disabled not in (None, row.is_disabled)
+        if is_to_change:
+            service.set_disabled(self.who, user.name, bool(user.is_disabled))
+            self._note("disable" if user.is_disabled else "enable", user.name)
         if user.is_admin not in (None, row.is_admin):
             service.set_role(self.who, user.name, Role.ADMIN if user.is_admin else Role.USER)
             self._note("role", user.name, "admin" if user.is_admin else "user")
-        return True
 
     def _admit_group(self, name: str, row: Row | None) -> bool:
         if not self._is_usable(name, row, True):
@@ -159,19 +224,22 @@ class _Alignment:
                 self.services.quotas.set(self.who, name, None if most == NO_QUOTA else most)
                 self._note("quota", name, "none" if most == NO_QUOTA else readable_size(most))
 
-    def _lapse_others(self) -> None:
-        listed = {each.name for each in self.roster.users}
-        theirs = select(principals.c.name).filter_by(
-            authority=self.roster.authority, is_group=False, is_disabled=False
+    def _lapse_all_but(self, listed: set[str]) -> None:
+        authority, users = self.roster.authority, select(principals.c.name)
+        theirs = (
+            users.filter_by(is_listed=True)
+            if self._is_list
+            else users.filter_by(authority=authority)
         )
-        missing = sorted({row.name for row in self.tx.rows(theirs)} - listed)
-        if missing and not listed:
+        active = theirs.filter_by(is_group=False, is_disabled=False)
+        missing = sorted({row.name for row in self.tx.rows(active)} - listed)
+        if missing and not self.roster.users:
             raise InvalidInput(
                 "no user is listed at all, which looks like a fault: none is disabled"
             )
         for name in missing:
             self.services.accounts.set_disabled(self.who, name, True)
-            self.tx.execute(principals.update().filter_by(name=name), is_lapsed=True)
+            self.tx.execute(principals.update().filter_by(name=name), lapsed_by=authority)
             self._note("disable", name, "no longer listed")
 
     def _claim(self, action: Action, name: str, **more: object) -> Row:
@@ -195,9 +263,3 @@ class _Alignment:
     def _rows(self, names: Iterable[str]) -> dict[str, Row]:
         usable = set(filter(accounts.is_name, names))
         return {row.name: row for row in self.tx.rows_for(_NAMED, usable)}
-
-
-def _can_be_handed_over(row: Row, authority: str) -> bool:
-    """Never an administrator. A list also frees an account from its person at the provider."""
-    is_theirs = row.authority == authority and row.password_hash is None
-    return not row.is_admin and (not is_theirs or (authority == "list" and bool(row.subject)))

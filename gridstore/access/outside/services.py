@@ -38,7 +38,13 @@ class Outside:
         self, grid: Grid, directory: DirectoryOptions | None, provider: ProviderOptions | None
     ) -> None:
         self._grid, self._directory_options, self._provider_options = grid, directory, provider
-        self.rosters = Rosters(grid.catalog, grid.accounts, grid.quotas)
+        self.rosters = Rosters(
+            grid.catalog,
+            grid.accounts,
+            grid.quotas,
+            grid.zone,
+            bool(provider and provider.shares_ldap_names),
+        )
         self._admission = Admission(grid.catalog, self.rosters)
         self._key, self._trusted = secrets.token_bytes(32), dict[bytes, tuple[float, str]]()
         self.chores: list[Chore] = []

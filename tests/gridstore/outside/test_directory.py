@@ -91,7 +91,7 @@ def test_the_site_s_own_accounts_are_not_taken_over_unless_handed_over(site, dir
     for name, password in (("admin", "the directory's"), ("ada", SECRET)):
         with pytest.raises(SignInRequired):
             sign_in(site, name, password)
-        with pytest.raises(PermissionDenied, match="is taken here"):
+        with pytest.raises(PermissionDenied, match="site's own has the name"):
             sign_in(site, name.upper(), password)
     sign_in(site, "ben", PASSWORD)
     assert accounts(site) == {"ada": ("", False), "ben": ("ldap", False)}
@@ -114,16 +114,69 @@ def test_the_worker_follows_the_directory(site, directory, monkeypatch):
     site.admin.admin.set_member("own", "ada", True)
     directory.remove(group="staff")
     assert follow() == {"ada": ("ldap", False, "Map_Room", "own", "unix")}
-    directory.remove(user="ada")
+    directory.change("ada", sn="left")
     assert follow()["ada"][1]
     with pytest.raises(SignInRequired):
         site.grid.sign_in.with_token(token)
     with pytest.raises((PermissionDenied, SignInRequired)):  # as it is remembered, or asked anew
         sign_in(site, "ada", SECRET)
-    directory.add_user("ada", SECRET)
+    site.admin.admin.sync_users(b"name,disabled\nada,no")
+    assert accounts(site)["ada"][1]
+    directory.change("ada", sn="back")
     assert not follow()["ada"][1]
-    site.admin.admin.set_disabled("ada", True)
+    directory.change("ada", sn="left")
+    follow()
+    site.admin.admin.sync_users(b"name,disabled\nada,yes")
+    directory.change("ada", sn="back")
     assert follow()["ada"][1]
+
+
+def test_an_alias_a_reused_name_and_a_shared_name_give_nobody_more(site, directory):
+    directory.add_user("zed", PASSWORD)
+    directory.change("zed", uid=["ada", "zed"])
+    directory.add_group("Map_Room", "zed")
+    assert [sign_in(site, "zed", PASSWORD).name, sign_in(site, "ada", SECRET).name] == [
+        "zed",
+        "ada",
+    ]
+    with pytest.raises(SignInRequired):
+        sign_in(site, "ada", PASSWORD)
+    expected = {"ada": ("ldap", False, "staff", "unix"), "zed": ("ldap", False)}
+    assert accounts(site) == expected
+    site.admin.mkdir("/fonds/home/ben")
+    with pytest.raises(PermissionDenied, match="own a collection"):
+        sign_in(site, "ben", PASSWORD)
+    site.admin.admin.sync_directory()
+    assert accounts(site) == expected
+    directory.remove(user="ada")
+    directory.add_user("ada", "a newcomer's")
+    with pytest.raises(PermissionDenied, match="another entry"):
+        sign_in(site, "ada", "a newcomer's")
+    site.admin.admin.sync_directory()
+    assert accounts(site)["ada"][1]
+
+
+def test_a_list_and_the_directory_each_keep_their_say(site):
+    admin = site.admin.admin
+    admin.sync_users(b"name\nada\nben")
+    admin.set_password("ben", "his own")
+    admin.sync_directory()
+    admin.sync_users(b"name\nben", disable_missing=True)
+    admin.sync_directory()
+    assert accounts(site) == {
+        "ada": ("ldap", True, "Map_Room", "staff", "unix"),
+        "ben": ("", False),
+    }
+
+
+def test_handing_over_ends_what_was_made_before(site):
+    earlier, ben = site.user("ben"), site.identity("ben")
+    site.admin.admin.sync_users(b"name\nben", adopt=True)
+    with pytest.raises(SignInRequired):
+        earlier.whoami()
+    with pytest.raises(Conflict):
+        site.grid.accounts.set_password(ben, "ben", "my own again")
+    assert site.grid.sign_in.issue_token(sign_in(site, "ben", PASSWORD), "new")[0].expires
 
 
 def test_a_partial_or_empty_answer_disables_nobody(site, make_site, directory, monkeypatch):

@@ -15,7 +15,7 @@ from fonds import InvalidInput, PermissionDenied
 from fonds.settings import Settings
 from gridstore import timestamps
 from gridstore.access.outside import provider as asking
-from tests.support import browser
+from tests.support import browser, ldap
 from tests.support.grid import listening as irods_port
 from tests.support.needs import ROOT, lacking, program
 from tests.support.processes import Command, free_port, listening
@@ -135,8 +135,8 @@ def test_nobody_gets_another_s_account(site, institution):
     visit(site, institution, "s1", ADA)
     site.admin.admin.sync_users(b"name,quota\nlisted,1GB")
     for name, said in (
-        *((each, "is taken here") for each in ("ada", "admin", "anonymous", "readers")),
-        ("<b> x", "cannot be the name"),
+        *((each, "cannot sign in here") for each in ("ada", "admin", "anonymous", "readers")),
+        ("<b> x", "63 letters"),
         (None, "sends no preferred_username"),
     ):
         web, reply = visit(site, institution, "s2", {"preferred_username": name, "groups": ["new"]})
@@ -146,6 +146,22 @@ def test_nobody_gets_another_s_account(site, institution):
     assert groups(site) == {"ada": ("readers", "staff.maps"), "listed": ()}
     site.admin.admin.set_disabled("ada", True)
     assert "is disabled" in visit(site, institution, "s1", ADA)[1].text
+
+
+@pytest.mark.parametrize("are_shared", [False, True])
+def test_a_directory_s_account_is_entered_only_if_names_are_shared(
+    make_site, institution, tmp_path, are_shared
+):
+    with ldap.running(tmp_path / "ldap") as directory:
+        settings = institution.settings | directory.settings
+        site = make_site(**settings, oidc_shares_ldap_names=are_shared)
+        visit(site, institution, "s2", {"preferred_username": "ben"})
+        for name in ("ada", "ben"):
+            directory.add_user(name, "x")
+        site.admin.admin.sync_directory()
+        by_provider = visit(site, institution, "s1", ADA)[1].status_code
+        by_password = site.web.get("/api/v1/tokens", auth=("ben", "x")).status_code
+    assert (by_provider, by_password) == ((303, 200) if are_shared else (403, 403))
 
 
 def test_a_site_may_admit_only_some(make_site, institution):
