@@ -51,7 +51,7 @@ def move(home: Home, url: str, schemas: Sequence[Schema], source: str = "") -> M
     url, is_copy = _absolute(url), bool(source)
     home.require_idle()
     settings = site_settings.load(home)
-    Settings(**msgspec.structs.asdict(settings) | {"database_url": url})  # or it raises
+    msgspec.structs.replace(settings, database_url=url).require_consistent()
     source = source or settings.database_url
     # The setting may have been changed ahead of the move.
     is_own = source in ("", url, _own_url(home))

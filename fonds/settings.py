@@ -207,6 +207,9 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     max_picture_pixels: Count = 25_000_000
 
     def __post_init__(self) -> None:
+        self.require_consistent()
+
+    def require_consistent(self) -> None:
         check_names(self.federation_targets)
         Proxies(self.trusted_proxies)
         if len({each.prefix for each in self.oai_formats}) < len(self.oai_formats):

@@ -77,7 +77,7 @@ def _work(site: Site, lane: str, is_over: Callable[[], bool]) -> None:
 
 
 def _stay_known(site: Site, role: tuple[str, int], is_over: Callable[[], bool]) -> None:
-    last = time.monotonic()
+    last = -float("inf")
     while not is_over():
         if time.monotonic() - last > presence.EVERY_SECONDS:
             last = time.monotonic()

@@ -16,7 +16,7 @@ from gridstore.errors import error_for_code
 from tests.support.packages import bag_files
 from tests.support.sites import ADMIN
 
-MOST_ROUNDS = 400
+MOST_ROUNDS = 3000
 OVERWRITTEN = "/fonds/collections/box/overwritten.txt"
 
 
@@ -56,9 +56,7 @@ class Load:
 
     def _repeat(self, act, pause):
         """A request may be cut off or put off. Any other failure ends the test."""
-        for number in range(
-            MOST_ROUNDS * 5 if act in (self.harvest, self._search) else MOST_ROUNDS
-        ):
+        for number in range(MOST_ROUNDS):
             try:
                 act(number)
                 self.acknowledged[act.__name__] += 1

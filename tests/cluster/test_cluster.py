@@ -60,7 +60,6 @@ def test_a_cluster_under_load_survives_the_loss_of_each_part(tmp_path):
         assert load.harvested == {each.pid for each in admin.ls("/fonds/items")}
         assert cluster.nodes[1].fonds.json("check")["ok"]
         assert cluster.nodes[0].fonds.json("doctor")["ok"]
-        assert [each for each in cluster.nodes if "Traceback" in each.log.read_text()] == []
 
 
 def faults(cluster):

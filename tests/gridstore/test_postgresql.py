@@ -150,7 +150,7 @@ def test_every_kind_of_write_can_lose_its_transaction(tmp_path, postgres_server)
             for kind in (*(e for e in every.WRITES if e not in (*last, "remove")), *last):
                 every.WRITES[kind](site)
                 site.admin.wait()
-            mount = Mount(site)
+            mount = Mount(site, "admin")
             mount.annotate("/fonds/items/box/f", "kept")
             mount.lock("/fonds/items/box/f")
             site.admin.remove("/fonds/items/box/g")
