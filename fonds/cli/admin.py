@@ -59,8 +59,8 @@ def list_users(client: Client, as_json: bool) -> None:
         lambda u: (
             u.name,
             "disabled" if u.disabled else "admin" if u.admin else "user",
-            u.authority,
             " ".join(u.groups),
+            u.authority and f"(from {u.authority})",
         ),
     )
 
