@@ -3,7 +3,7 @@
 import sqlite3
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import partial, wraps
 from itertools import count
 from typing import Any, Concatenate, ParamSpec, Protocol, TypeVar
@@ -120,15 +120,12 @@ class Catalog:
             return work(self._current.view)
         return self._transactions.write(partial(self._within, self._current.riders, work))
 
-    @contextmanager
-    def riding(self, rider: Rider) -> Iterator[None]:
+    def riding(self, rider: Rider) -> AbstractContextManager[None]:
         """Have each write of this thread begin with `rider`, which may refuse it by raising."""
-        outer = self._current.riders
-        self._current.riders = (*outer, rider)
-        try:
-            yield
-        finally:
-            self._current.riders = outer
+        return self._with_riders((*self._current.riders, rider))
+
+    def without_riders(self) -> AbstractContextManager[None]:
+        return self._with_riders(())
 
     def settled_time(self) -> int:
         """The present, or if a write may be under way, a time before it began.
@@ -142,6 +139,14 @@ class Catalog:
             with self.read() as db:
                 return min(now, Sequences(db.connection).last_tick())
         return now
+
+    @contextmanager
+    def _with_riders(self, riders: tuple[Rider, ...]) -> Iterator[None]:
+        outer, self._current.riders = self._current.riders, riders
+        try:
+            yield
+        finally:
+            self._current.riders = outer
 
     def _within(
         self, riders: Sequence[Rider], work: Callable[[Transaction], T], tx: Transaction

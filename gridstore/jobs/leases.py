@@ -56,7 +56,8 @@ class Leases:
             released.set()
             renewer.join()
             release = leases.delete().filter_by(name=name, holder=holder)
-            self.catalog.write(lambda tx: tx.execute(release))
+            with self.catalog.without_riders():  # even one who has lost an outer lease may let go
+                self.catalog.write(lambda tx: tx.execute(release))
 
     @contextmanager
     def wait_for(self, name: str, seconds: float, *, fences: bool = False) -> Iterator[None]:
