@@ -1,11 +1,10 @@
 """/metrics, for Prometheus. Requests are this node's; every other figure is the whole site's."""
 
-import hmac
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
-from flask import Blueprint, Response, request
+from flask import Blueprint, Response
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.multiprocess import MultiProcessCollector
@@ -16,7 +15,7 @@ from fonds.site import Site
 from gridstore import timestamps
 from gridstore.access.model import SYSTEM
 from gridstore.errors import Unavailable
-from gridstore.http.callers import Callers
+from gridstore.http.callers import Callers, bears
 from gridstore.replicas.figures import Figures, Standing
 
 _STATES = ("waiting", "retrying", "parked")
@@ -27,8 +26,7 @@ def blueprint(site: Site, callers: Callers) -> Blueprint:
 
     @routes.get("/metrics")
     def metrics() -> Response:
-        given = request.headers.get("Authorization", "").encode()
-        if not (token and hmac.compare_digest(given, f"Bearer {token}".encode())):
+        if not (token and bears(token)):
             callers.identify().require_admin("see the metrics")
         registry = CollectorRegistry()
         registry.register(_OfSite(site))
@@ -57,7 +55,7 @@ class _OfSite(Collector):
         figures = self.site.grid.safety.figures(SYSTEM)
         yield from _of_storage(figures)
         yield from _of_work(figures)
-        if (oldest := self.site.grid.health.risk(SYSTEM).oldest_check) is not None:
+        if (oldest := self.site.grid.health.oldest_check(SYSTEM)) is not None:
             meaning = "The last check of the longest unverified replica"
             yield _one("oldest_check_timestamp_seconds", meaning, oldest / 1000)
         running = self.site.cluster.running()

@@ -53,7 +53,7 @@ _ACTIVE_ADMINS = select(func.count()).where(
 
 
 def principal_id(db: Reader, name: str) -> int:
-    row = db.row(_BY_NAME, name=name) if _NAME.fullmatch(name) else None
+    row = db.row(_BY_NAME, name=name) if is_name(name) else None
     if row is None or row.id == SYSTEM_ID:
         raise NoSuchPrincipal(f"there is no user or group '{name}'")
     return int(row.id)
@@ -315,7 +315,7 @@ class Accounts:
 
 
 def _check_name(name: str) -> str:
-    if not _NAME.fullmatch(name):
+    if not is_name(name):
         raise InvalidInput(
             f"{name!r} is not a valid name: use up to 63 letters, digits and . @ _ -"
         )
@@ -337,7 +337,7 @@ def _insert(tx: Transaction, who: Identity, row: dict[str, object]) -> Row:
 
 def account(db: Reader, name: str, *, is_group: bool | None) -> Row:
     """One that is not built in. With None, of either kind."""
-    row = db.row(_BY_NAME, name=name) if _NAME.fullmatch(name) else None
+    row = db.row(_BY_NAME, name=name) if is_name(name) else None
     if row is not None and row.id == SIGNED_IN_GROUP_ID:
         raise InvalidInput(f"'{name}' is the built-in group of all signed-in users")
     if (

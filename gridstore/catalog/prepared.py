@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import Boolean, Connection
 
+from gridstore.catalog.backends.model import driver_of
+
 _KEYS = re.compile(r"IN \(__\[POSTCOMPILE_keys[^\]]*\]\)")
 
 
@@ -45,8 +47,7 @@ class Prepared:
             else:  # one statement for any number of keys, so that the server keeps its plan
                 values[at] = _as_array(keys)
                 sql = _KEYS.sub("= ANY(%s)", sql)
-        driver: Any = connection.connection.driver_connection
-        return list(driver.execute(sql, values).fetchall())
+        return list(driver_of(connection).execute(sql, values).fetchall())
 
     def _compile(self, dialect: Any) -> _Compiled:
         columns = self._query.selected_columns

@@ -53,8 +53,7 @@ class Callers:
 
     def is_operator(self) -> bool:
         """Whether the caller has the site's own files in hand, and not just an account."""
-        given = request.headers.get("Authorization", "").encode()
-        return hmac.compare_digest(given, f"Bearer {self.operator_secret}".encode())
+        return bears(self.operator_secret)
 
     def of_session(self) -> Identity:
         """Whose cookie this is. That is no licence to change anything."""
@@ -94,6 +93,11 @@ class Callers:
                     return ANONYMOUS
                 return self.sign_in.with_password(user_of(name), password, address)
         raise SignInRequired("sign in with Basic authentication or a Bearer token")
+
+
+def bears(secret: str) -> bool:
+    given = request.headers.get("Authorization", "").encode()
+    return hmac.compare_digest(given, f"Bearer {secret}".encode())
 
 
 def client_address() -> str:

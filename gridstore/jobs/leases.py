@@ -38,7 +38,7 @@ class Leases:
         """
         holder = holders.name_for(os.getpid(), secrets.token_hex(4))
         with self.catalog.read() as db:
-            is_free = _is_free(db, name, holder)
+            is_free = _is_free(db, name)
         if not (is_free and self._take(name, holder)):
             yield False
             return
@@ -83,7 +83,7 @@ class Leases:
 
     @writes
     def _take(self, tx: Transaction, name: str, holder: str) -> bool:
-        if not _is_free(tx, name, holder):
+        if not _is_free(tx, name):
             return False
         expires = timestamps.now() + int(self._seconds * 1000)
         tx.delete(leases.c.name, [name])
@@ -104,9 +104,9 @@ class Leases:
                     return
 
 
-def _is_free(db: Reader, name: str, claimant: str) -> bool:
+def _is_free(db: Reader, name: str) -> bool:
     lease = db.row(_LEASE, name=name)
-    if lease is None or lease.holder == claimant or lease.expires < timestamps.now():
+    if lease is None or lease.expires < timestamps.now():
         return True
     return holders.has_died(lease.holder)
 

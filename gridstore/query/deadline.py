@@ -4,10 +4,10 @@ import math
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 from sqlalchemy.exc import OperationalError
 
+from gridstore.catalog.backends.model import driver_of
 from gridstore.catalog.transaction import Reader
 from gridstore.errors import TooLarge
 
@@ -23,7 +23,7 @@ _POSTGRESQL_SETTINGS = (
 class Deadline:
     def __init__(self, db: Reader, seconds: float) -> None:
         self._dialect = db.connection.dialect
-        self._driver: Any = db.connection.connection.driver_connection
+        self._driver = driver_of(db.connection)
         self._seconds = seconds
         self._end = time.monotonic() + seconds
         self._allowed = math.inf

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from sqlalchemy import exists, func, select
+from sqlalchemy import func, select
 
 from gridstore.access.model import Identity
 from gridstore.catalog.database import Catalog, reads
@@ -15,12 +15,8 @@ from gridstore.resources.model import BAD, GOOD
 from gridstore.resources.storage import Storage
 from gridstore.tables import contents, replicas
 
-_other = replicas.alias("other")
 _IS_BAD = replicas.c.status == BAD
 _BAD = select(replicas.c.resource_id, func.count()).where(_IS_BAD).group_by(replicas.c.resource_id)
-_LOST = select(func.count(replicas.c.content_id.distinct())).where(
-    _IS_BAD, ~exists().where(_other.c.content_id == replicas.c.content_id, _other.c.status == GOOD)
-)
 _HELD = (
     select(replicas.c.resource_id, func.count(), func.sum(contents.c.size))
     .join_from(replicas, contents)
@@ -34,12 +30,6 @@ class State(NamedTuple):
     outage: str | None
     room: int | None
     bad: int
-
-
-class Risk(NamedTuple):
-    # Contents that have no good replica.
-    lost: int
-    oldest_check: int | None
 
 
 @dataclass
@@ -66,10 +56,11 @@ class Health:
         return {k: (count, int(size)) for k, count, size in db.rows(_HELD)}
 
     @reads
-    def risk(self, db: Reader, who: Identity) -> Risk:
+    def oldest_check(self, db: Reader, who: Identity) -> int | None:
         who.require_admin("see the state of storage")
         oldest = select(func.min(replicas.c.checked)).where(replicas.c.status == GOOD)
-        return Risk(db.scalar(_LOST), db.scalar(oldest))
+        checked: int | None = db.scalar(oldest)
+        return checked
 
     @reads
     def rules(self, db: Reader, who: Identity) -> list[tuple[str, str | None, int | None]]:
